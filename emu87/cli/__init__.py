@@ -1,0 +1,68 @@
+"""The `emu87` command: finds the subcommand, and turns every failure into a line of text."""
+
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from emu87.errors import Error
+
+COMMANDS = ("run", "debug", "diff", "eval", "inspect", "conform", "vectors")
+USAGE_ERROR = 2
+INTERRUPTED = 130
+CLOSED_PIPE = 141
+
+
+class LazyGroup(click.Group):
+    """Imports only the command that is used, for a quick start."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = import_module(f"emu87.cli.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            try:
+                super().invoke(ctx)
+            finally:
+                sys.stdout.flush()
+        except KeyboardInterrupt:
+            fail("interrupted", INTERRUPTED)
+        except BrokenPipeError:
+            discard_output()
+            fail("the output pipe was closed", CLOSED_PIPE)
+        except OSError as error:
+            discard_output()
+            fail(describe(error), USAGE_ERROR)
+        except Error as error:
+            fail(str(error), USAGE_ERROR)
+
+
+def describe(error: OSError) -> str:
+    cause = error.strerror or str(error)
+    return f"{os.fsdecode(error.filename)}: {cause}" if error.filename else cause
+
+
+def discard_output() -> None:
+    """Keep Python from failing again, with a traceback, when it flushes the stream at exit."""
+    sys.stdout = open(os.devnull, "w")  # noqa: SIM115
+
+
+def fail(cause: str, exit_code: int) -> None:
+    click.echo(f"emu87: {cause}", err=True)
+    sys.exit(exit_code)
+
+
+@click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+def cli() -> None:
+    """The bits that a real 8087, 80287, 80387 or later x87 gives."""
+
+
+def main() -> None:
+    cli(prog_name="emu87")

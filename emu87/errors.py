@@ -1,0 +1,21 @@
+"""What emu87 raises and warns about."""
+
+
+class Error(Exception):
+    """Something that emu87 cannot do. The message names the cause, in a line or two."""
+
+
+class AssemblyError(Error, ValueError):
+    """The text is not x87 assembly."""
+
+
+class InvalidInstruction(Error):
+    """The bytes are no x87 instruction, or one that this chip rejects."""
+
+
+class UnmaskedException(Error):
+    """A waiting instruction met the unmasked exception that an earlier one left pending."""
+
+
+class ChipWarning(UserWarning):
+    """A program asked for more than its chip, or its machine, is documented to give."""

@@ -1,0 +1,1 @@
+"""IEEE 754 arithmetic in any binary format."""
