@@ -49,3 +49,24 @@ def square_root(a: Finite, precision: int) -> Finite:
     radicand = magnitude << scale
     root = isqrt(radicand)
     return negative, root | (root * root != radicand), (exponent - scale) // 2
+
+
+def ratio(negative: bool, numerator: int, denominator: int, precision: int) -> Finite:
+    """Like `divide`, but the quotient stays short however long the numerator is."""
+    scale = precision + 2 + denominator.bit_length() - numerator.bit_length()
+    quotient, remainder = divmod(numerator << max(scale, 0), denominator << max(-scale, 0))
+    return negative, quotient | (remainder != 0), -scale
+
+
+def nearest_remainder(a: Finite, b: Finite) -> Finite:
+    """`a - n * b` for a nonzero `b`, where `n` is the integer nearest `a / b`, ties to even."""
+    negative, dividend, exponent = a
+    gap = exponent - b[2]
+    if -gap > dividend.bit_length():
+        return a
+    divisor = b[1] << max(-gap, 0)
+    # Reducing by twice the divisor keeps the quotient's last bit, and never builds the others.
+    odd, rest = divmod(dividend * pow(2, max(gap, 0), 2 * divisor) % (2 * divisor), divisor)
+    if 2 * rest + odd > divisor:
+        negative, rest = not negative, divisor - rest
+    return negative, rest, min(exponent, b[2])

@@ -1,0 +1,53 @@
+"""Python's `//`, `%` and `**`, which the standard does not require, as in `arithmetic`."""
+
+from emu87.ieee754 import arithmetic
+from emu87.ieee754.arithmetic import DEFAULT_NAN
+from emu87.ieee754.encoding import FINITE, INFINITE, Datum
+from emu87.ieee754.formats import Format
+from emu87.ieee754.printing import hex_float
+
+# Keeps MPFR's exponents within what every platform's build allows.
+MPFR_EXPONENT_LIMIT = 2**30 - 1
+
+
+def floor_divide(fmt: Format, rounding: int, a: Datum, b: Datum) -> Datum:
+    if a.kind == INFINITE:
+        return DEFAULT_NAN
+    if a.is_zero or b.is_zero:
+        return arithmetic.divide(fmt, rounding, a, b)
+    negative = a.negative != b.negative
+    if b.kind == INFINITE:
+        return Datum(FINITE, negative, int(negative))
+    gap = a.exponent - b.exponent
+    quotient, rest = divmod(a.magnitude << max(gap, 0), b.magnitude << max(-gap, 0))
+    return Datum(FINITE, negative, quotient + bool(negative and rest))
+
+
+def modulo(fmt: Format, rounding: int, a: Datum, b: Datum) -> Datum:
+    """The remainder that has the divisor's sign."""
+    rest = arithmetic.remainder(fmt, rounding, a, b)
+    if rest.is_zero:
+        return Datum(FINITE, b.negative)
+    if rest.is_nan or rest.negative == b.negative:
+        return rest
+    return arithmetic.add(fmt, rounding, rest, b)
+
+
+def power(fmt: Format, rounding: int, a: Datum, b: Datum) -> Datum:
+    """`a ** b`, by MPFR."""
+    import gmpy2
+
+    with gmpy2.context(
+        precision=fmt.precision + 2,
+        round=gmpy2.RoundToZero,
+        emin=-MPFR_EXPONENT_LIMIT,
+        emax=MPFR_EXPONENT_LIMIT,
+    ):
+        result = gmpy2.mpfr(hex_float(a), base=16) ** gmpy2.mpfr(hex_float(b), base=16)
+        inexact = result.rc != 0
+    if result.is_nan():
+        return DEFAULT_NAN
+    if result.is_infinite() or result.is_zero():
+        return Datum(INFINITE if result.is_infinite() else FINITE, result.is_signed())
+    mantissa, exponent = map(int, result.as_mantissa_exp())
+    return Datum(FINITE, mantissa < 0, abs(mantissa) | inexact, exponent)
