@@ -2,7 +2,7 @@
 
 import locale
 import re
-from decimal import MAX_EMAX, MIN_EMIN, ROUND_HALF_EVEN, Context, Decimal
+from decimal import MAX_PREC, Decimal
 
 from emu87.ieee754 import printing
 from emu87.ieee754.encoding import FINITE, Datum
@@ -64,14 +64,13 @@ def numeral(spec: re.Match[str], datum: Datum, fmt: Format) -> tuple[str, str, s
 
 def significant(number: Decimal, count: int) -> tuple[str, int]:
     """The number rounded to `count` digits, and the first one's power of ten."""
-    rounded = Context(count, ROUND_HALF_EVEN, MIN_EMIN, MAX_EMAX, clamp=0, traps=[]).plus(number)
+    rounded = printing.with_digits(count).plus(number)
     return "".join(map(str, rounded.as_tuple().digits)).ljust(count, "0"), rounded.adjusted()
 
 
 def fixed(number: Decimal, places: int) -> tuple[str, str, str]:
-    room = max(number.adjusted(), 0) + places + 2
-    context = Context(room, ROUND_HALF_EVEN, MIN_EMIN, MAX_EMAX, clamp=0, traps=[])
-    whole, _, fraction = f"{context.quantize(number, Decimal(f'1e-{places}')):f}".partition(".")
+    rounded = printing.with_digits(MAX_PREC).quantize(number, Decimal(f"1e-{places}"))
+    whole, _, fraction = f"{rounded:f}".partition(".")
     return whole, fraction, ""
 
 

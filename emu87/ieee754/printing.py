@@ -9,7 +9,7 @@ from emu87.ieee754.encoding import FINITE, INFINITE, QUIET_NAN, Datum
 from emu87.ieee754.formats import Format
 
 if TYPE_CHECKING:
-    from decimal import Decimal
+    from decimal import Context, Decimal
 
 LEAST_POSITIONAL_EXPONENT = -4
 
@@ -35,6 +35,7 @@ def shortest_digits(datum: Datum, fmt: Format) -> tuple[str, int]:
 
     # Count in units of 10**power, which are far finer than the last place.
     power = decimal_exponent(last_place) - 3
+    check_decimal_exponent(power)
     numerator = 5 ** max(-power, 0) << max(last_place - 2 - power, 0)
     denominator = 5 ** max(power, 0) << max(power - last_place + 2, 0)
     low, low_rest = divmod((4 * significand - (1 if narrow_below else 2)) * numerator, denominator)
@@ -59,9 +60,7 @@ def shortest_digits(datum: Datum, fmt: Format) -> tuple[str, int]:
 
 def decimal_exponent(binary_exponent: int) -> int:
     """The power of ten that is about as large as this power of two."""
-    exponent = binary_exponent * 301_029_996 // 10**9
-    check_decimal_exponent(exponent)
-    return exponent
+    return binary_exponent * 301_029_996 // 10**9
 
 
 def positional(digits: str, lead: int) -> tuple[str, str]:
@@ -71,8 +70,15 @@ def positional(digits: str, lead: int) -> tuple[str, str]:
     return digits[: lead + 1].ljust(lead + 1, "0"), digits[lead + 1 :]
 
 
+def with_digits(count: int) -> Context:
+    """A decimal context that limits only the digits, whatever the user's defaults are."""
+    from decimal import MAX_EMAX, MIN_EMIN, ROUND_HALF_EVEN, Context
+
+    return Context(count, ROUND_HALF_EVEN, MIN_EMIN, MAX_EMAX, clamp=0, traps=[])
+
+
 def exact_decimal(datum: Datum) -> Decimal:
-    from decimal import MAX_EMAX, MAX_PREC, MIN_EMIN, Context, Decimal
+    from decimal import MAX_PREC, Decimal
 
     if datum.kind == INFINITE:
         return Decimal(special(datum))
@@ -82,8 +88,8 @@ def exact_decimal(datum: Datum) -> Decimal:
         return Decimal(f"{sign(datum)}0")
     spare_zeros = (datum.magnitude & -datum.magnitude).bit_length() - 1
     magnitude, exponent = datum.magnitude >> spare_zeros, datum.exponent + spare_zeros
-    decimal_exponent(exponent)
-    unlimited = Context(prec=MAX_PREC, Emin=MIN_EMIN, Emax=MAX_EMAX, clamp=0, traps=[])
+    check_decimal_exponent(decimal_exponent(exponent))
+    unlimited = with_digits(MAX_PREC)
     scale = unlimited.power(2 if exponent >= 0 else 5, abs(exponent))
     coefficient = unlimited.multiply(-magnitude if datum.negative else magnitude, scale)
     return unlimited.scaleb(coefficient, min(exponent, 0))

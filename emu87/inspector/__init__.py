@@ -1,0 +1,1 @@
+"""`emu87 inspect`: a number or a bit pattern, laid out in each format."""
