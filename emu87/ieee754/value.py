@@ -166,9 +166,12 @@ class Value:
 
     def _repr(self, more_arguments: str) -> str:
         name = type(self).__name__
-        if self.is_canonical():
+        if not self.is_canonical():
+            return f"{name}.from_bits(0x{self._bits:0{self._format.width // 4}X}{more_arguments})"
+        try:
             return f"{name}('{self}'{more_arguments})"
-        return f"{name}.from_bits(0x{self._bits:0{self._format.width // 4}X}{more_arguments})"
+        except ValueError:  # too vast for decimal
+            return f"{name}('{self.hex()}'{more_arguments})"
 
     def hex(self) -> str:
         """The exact value as a C99 hex float."""

@@ -76,7 +76,7 @@ def read(text: str, kind: str | None = None) -> Number | Pattern:
         return pattern
     raise Error(
         f"cannot read {abridged(original)}: give a number (0.1, 0x1.8p3), bits (0x3E200000)\n"
-        "or the bytes of one value in memory (00 00 20 3E)"
+        "or one value's bytes in memory, in hex (00 00 20 3E)"
     )
 
 

@@ -1,0 +1,177 @@
+import json
+import random
+from fractions import Fraction
+
+import pytest
+from click.testing import CliRunner
+
+from emu87.cli import cli
+from emu87.errors import Error
+from emu87.inspector import layouts, reading, views
+
+
+def inspect(*arguments, stdin=None):
+    return CliRunner().invoke(cli, ["inspect", *arguments], stdin, catch_exceptions=False)
+
+
+def reports(*arguments, stdin=None):
+    document = json.loads(inspect(*arguments, "--json", stdin=stdin).stdout)
+    assert document["version"] == 1
+    return {report["format"]: report for report in document["formats"]}
+
+
+def test_a_tenth_in_single_precision():
+    assert inspect("0.1", "--format", "Single").stdout.splitlines()[2:] == [
+        "binary32",
+        "  bits          3DCCCCCD",
+        "  memory        CD CC CC 3D",
+        "  sign          0  (+)",
+        "  exponent      01111011  (123: 2^-4)",
+        "  significand   10011001100110011001101  (0xcccccd / 2^23)",
+        "  class         positive normal",
+        "  value         0.1",
+        "  exact         0.100000001490116119384765625",
+        "  hex float     0x1.99999ap-4",
+        "  error         1.490116119384765625e-9  (0.2 ulp)",
+        "  flags         inexact",
+        "  gap           7.450580596923828125e-9",
+        "  below         3DCCCCCC  0.099999994",
+        "  above         3DCCCCCE  0.10000001",
+    ]
+
+
+def test_a_number_is_shown_in_every_format():
+    found = reports("-7.50")
+    assert len(found) == 13
+    assert found["binary64"]["bits"] == "C01E000000000000"
+    assert found["decimal32-bid"]["bits"] == "B18002EE"
+    assert found["decimal32-dpd"]["bits"] == "A23003D0"
+    assert found["decimal32-dpd"]["above"]["value"] == "-7.499999"
+    assert found["bcd"]["bits"] == "80000000000000000008"
+    assert found["bcd"]["error"]["absolute"] == "-0.5"
+
+
+def test_the_gaps_differ_at_a_power_of_two():
+    report = reports("16777217", "--format", "float")["binary32"]
+    assert (report["exact"], report["error"]) == ("16777216", {"absolute": "-1", "ulps": "-0.5"})
+    assert "1 below, 2 above" in inspect("16777217", "--format", "float").stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "names"),
+    [
+        (["0x3E200000"], ["binary32", "decimal32-bid", "decimal32-dpd"]),
+        (["00"] * 10, ["extended", "bcd"]),
+        (["11"] * 12, ["extended"]),
+        (["11"] * 10 + ["00"] * 6, ["extended", "binary128", "decimal128-bid", "decimal128-dpd"]),
+        (["11"] * 16, ["binary128", "decimal128-bid", "decimal128-dpd"]),
+        (["11"] * 16 + ["--format", "long double"], ["extended"]),
+        (
+            ["1", "--format", "decimal64", "--format=half"],
+            ["decimal64-bid", "decimal64-dpd", "binary16"],
+        ),
+    ],
+)
+def test_choice_of_formats(arguments, names):
+    assert list(reports(*arguments)) == names
+
+
+def test_leading_zeros_may_be_left_out_and_long_values_are_whole_in_json():
+    exact = reports("0x1", "--format", "single")["binary32"]["exact"]
+    assert Fraction(exact) == Fraction(1, 2**149)
+    exact = reports("0x1", "--format", "extended")["extended"]["exact"]
+    assert len(exact) == 11495 + len(".e-4951")
+    assert "all 11,495 digits" in inspect("0x1", "--format", "extended").stdout
+
+
+@pytest.mark.parametrize(
+    ("bits", "category", "on_8087", "on_80387"),
+    [
+        ("3FFF4000000000000000", "positive unnormal", "a number", "unsupported"),
+        ("BFFF0000000000000000", "negative pseudo-zero", "true zero", "unsupported"),
+        ("00008000000000000000", "positive pseudo-denormal", "can produce", "never produces"),
+        ("00004000000000000000", "positive subnormal", "as an unnormal", "normalises"),
+        ("7FFF0000000000000000", "positive pseudo-infinity", "an infinity", "unsupported"),
+        ("7FFF4000000000000000", "pseudo-NaN", "unchanged", "unsupported"),
+        ("7FFFA000000000000000", "signaling NaN", "unchanged", "made quiet"),
+        ("FFFFC000000000000000", "quiet NaN, the real indefinite", "invalid", "without"),
+    ],
+)
+def test_odd_patterns(bits, category, on_8087, on_80387):
+    report = reports(f"0x{bits}")["extended"]
+    assert report["class"] == category
+    assert on_8087 in report["treatment"]["8087"]
+    assert on_80387 in report["treatment"]["80387"]
+
+
+@pytest.mark.parametrize(
+    ("value", "name", "category", "flags"),
+    [
+        ("1e999999999", "binary256", "positive infinity", ["overflow", "inexact"]),
+        ("-1e-999999999", "decimal64-bid", "negative zero", ["underflow", "inexact"]),
+        ("-inf", "binary16", "negative infinity", []),
+        ("nan(0x1234)", "decimal32-dpd", "quiet NaN", []),
+        ("999999999999999999.5", "bcd", "the packed decimal indefinite", ["invalid"]),
+        ("0x0000000000000000001A", "bcd", "not packed decimal: a digit is above 9", []),
+        ("0x6CB89680", "decimal32-bid", "positive zero, not canonical", []),
+    ],
+)
+def test_edges(value, name, category, flags):
+    report = reports(value)[name]
+    assert (report["class"], report["flags"]) == (category, flags)
+
+
+def test_a_million_digits_from_standard_input():
+    assert reports("-", stdin="0." + "3" * 10**6)["binary32"]["bits"] == "3EAAAAAB"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ([""], "cannot read"),
+        (["twelve"], "cannot read 'twelve'"),
+        (["1", "--format", "triple"], "unknown format 'triple'"),
+        (["0x800000"], "name one with --format"),
+        (["0x3E200000", "--format", "double"], "64 bits wide, not 32"),
+        (["00", "20", "3e"], "no format takes 3 bytes"),
+        (["00", "3c", "--format", "single"], "4 bytes, not 2"),
+        (["nan(0x1234)", "--format", "half"], "payload"),
+        (["0x1p999999999"], "beyond every format"),
+        (["1e" + "9" * 40], "beyond every format"),
+        (["R7: Empty 0x00\nR6: Empty 0x00"], "2 registers"),
+    ],
+)
+def test_bad_input(arguments, cause):
+    result = inspect(*arguments)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert cause in result.stderr
+    assert len(result.stderr.splitlines()) <= 2
+
+
+def test_a_mistyped_option_is_not_taken_for_the_value():
+    assert "No such option" in inspect("1", "--fromat", "single").stderr
+
+
+PIECES = [
+    *"0179ef.-_ :,\t\n{}|hp\u0661",
+    *["0x", "0b", "00", "3e", "ff ", "7f ", "0000", "7fff", "3ff00000", "99999999999999999"],
+    *["nan", "snan", "(", ")", "inf", "\\x", "$1 = ", " <x>: ", "(raw ", "0000000 "],
+]
+
+
+def test_fuzzed_input_is_shown_or_refused():
+    rng = random.Random(14)
+    shown = 0
+    for _ in range(4000):
+        text = "".join(rng.choices(PIECES, k=rng.randint(1, 6)))
+        kind = rng.choice([None, None, None, "number", "bits", "bytes", "words"])
+        names = rng.choice([[], ["half"], ["extended"], ["decimal32"], ["bcd"]])
+        try:
+            subject = reading.read(text, kind)
+            found = layouts.inspect(subject, names)
+        except Error as error:
+            assert len(str(error).splitlines()) <= 2
+        else:
+            assert found[0].bits in views.as_text(subject, found)
+            shown += 1
+    assert shown > 200
