@@ -5,6 +5,10 @@ class Error(Exception):
     """Something that emu87 cannot do. The message names the cause, in a line or two."""
 
 
+class UnknownModel(Error, ValueError):
+    """No chip has that name."""
+
+
 class AssemblyError(Error, ValueError):
     """The text is not x87 assembly."""
 

@@ -1,0 +1,17 @@
+"""Packed decimal: eighteen digits and a sign byte."""
+
+DIGITS = 18
+LIMIT = 10**18
+INVALID_MARK = 0xFFFF << 64
+
+
+def pack(negative: bool, magnitude: int) -> int:
+    return negative << 79 | int(str(magnitude), 16)
+
+
+def unpack(bits: int) -> tuple[bool, int]:
+    """The nibbles A to F count as 10 to 15, as on silicon."""
+    magnitude = 0
+    for place in reversed(range(DIGITS)):
+        magnitude = 10 * magnitude + (bits >> 4 * place & 0xF)
+    return bool(bits >> 79), magnitude

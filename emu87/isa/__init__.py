@@ -1,0 +1,1 @@
+"""The instruction set: one opcode table, and decoding, assembly, disassembly and semantics."""

@@ -1,0 +1,119 @@
+"""What an instruction's semantics work with: the chip, its state, and the CPU beside it."""
+
+from typing import Protocol
+
+from emu87.alu import alu_of
+from emu87.alu.extended import INDEFINITE, from_twos_complement
+from emu87.alu.words import (
+    C1,
+    CONDITION_CODES,
+    DE,
+    DEFINED_SHIFT,
+    DEFINES_C2,
+    EXCEPTIONS,
+    IE,
+    OE,
+    STACK_FAULT,
+    UE,
+    ZE,
+    Outcome,
+    PairOutcome,
+)
+from emu87.isa.instruction import Instruction
+from emu87.regstack.stack import RegisterStack
+
+# The exceptions that, when unmasked, withhold a result from a register and from memory.
+BLOCKS_RESULT = IE | DE | ZE
+BLOCKS_STORE = IE | OE | UE
+
+
+class Cpu(Protocol):
+    """The x86 that the chip serves. A memory access may raise, which abandons the instruction."""
+
+    eflags: int
+
+    @property
+    def ip(self) -> int: ...
+    @property
+    def is_protected(self) -> bool: ...
+    def register(self, number: int) -> int: ...
+    def segment(self, number: int) -> tuple[int, int]:
+        """The selector and the base."""
+
+    def set_ax(self, value: int) -> None: ...
+    def read(self, address: int, size: int) -> int: ...
+    def write(self, address: int, size: int, value: int) -> None: ...
+
+
+class Unit:
+    """Handlers compute an outcome without changing anything, then hand it to one of these."""
+
+    def __init__(self, stack: RegisterStack, cpu: Cpu) -> None:
+        self.stack = stack
+        self.cpu = cpu
+        self.chip = chip = stack.chip
+        self.alu = alu_of(chip)
+        self.operand_address = 0
+        """The linear address of the current instruction's memory operand."""
+        self.raised = 0
+        """The flags that the current instruction reported, masked or not."""
+        self.underflow_flags = IE | STACK_FAULT if chip.has_stack_fault_flag else IE
+        self.overflow_flags = IE | STACK_FAULT | C1 if chip.has_stack_fault_flag else IE
+        self.underflow: Outcome = INDEFINITE, self.underflow_flags
+        self._always_cleared = C1 if chip.always_writes_c1 else 0
+
+    def load(self, size: int) -> int:
+        return self.cpu.read(self.operand_address, size)
+
+    def source(self, instruction: Instruction) -> int | None:
+        """ST(i), or the memory operand of arithmetic or a comparison, widened."""
+        memory = instruction.opcode.memory
+        if not memory.size:
+            return self.stack.read(instruction.i)
+        bits = self.cpu.read(self.operand_address, memory.size)
+        if memory.real:
+            return self.alu.widen(bits, memory.real)
+        return from_twos_complement(bits, 8 * memory.size)
+
+    def report(self, flags: int, blocking: int = BLOCKS_RESULT) -> bool:
+        """Put flags into the status word. Return whether the result may be delivered."""
+        stack = self.stack
+        unmasked = flags & ~stack.control & EXCEPTIONS
+        if unmasked & blocking & DE:
+            flags &= DE | DEFINES_C2  # the chip stops before it finds anything else
+        self.raised = flags
+        cleared = flags >> DEFINED_SHIFT & CONDITION_CODES | self._always_cleared
+        stack.flags = stack.flags & ~cleared | flags & 0xFFFF
+        if unmasked:
+            stack.summarise()
+        return not unmasked & blocking
+
+    def deliver(self, outcome: Outcome, i: int = 0, pops: int = 0) -> None:
+        if self.report(outcome[1]):
+            self.stack.write(i, outcome[0])
+            if pops:
+                self.stack.pop(pops)
+
+    def deliver_by_push(self, outcome: Outcome) -> None:
+        value, flags = outcome
+        if self.stack.is_full() and not flags & STACK_FAULT:
+            value, flags = INDEFINITE, self.overflow_flags
+        # A denormal is loaded even when its exception is unmasked.
+        if self.report(flags, blocking=IE):
+            self.stack.push(value)
+
+    def deliver_pair(self, outcome: PairOutcome) -> None:
+        replacement, pushed, flags = outcome
+        if self.report(flags):
+            self.stack.write(0, replacement)
+            if pushed is not None:
+                self.stack.push(pushed)
+
+    def deliver_to_memory(self, outcome: Outcome, instruction: Instruction) -> None:
+        bits, flags = outcome
+        opcode = instruction.opcode
+        # The store comes first: if it faults, the chip must be as it was.
+        if not flags & ~self.stack.control & BLOCKS_STORE:
+            self.cpu.write(self.operand_address, opcode.memory.size, bits)
+        if self.report(flags, BLOCKS_STORE):
+            self.stack.pop(opcode.pops)
