@@ -3,6 +3,7 @@
 import os
 import sys
 from importlib import import_module
+from typing import NoReturn
 
 import click
 
@@ -54,7 +55,7 @@ def discard_output() -> None:
     sys.stdout = open(os.devnull, "w")  # noqa: SIM115
 
 
-def fail(cause: str, exit_code: int) -> None:
+def fail(cause: str, exit_code: int) -> NoReturn:
     click.echo(f"emu87: {cause}", err=True)
     sys.exit(exit_code)
 

@@ -1,0 +1,91 @@
+"""The options that every command which runs a program shares."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from emu87.chips import CHIPS, find_chip
+from emu87.errors import ChipWarning
+from emu87.machines.launch import Launch
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_SAMPLE_PREFIX = "sample:"
+_SAMPLES = Path(__file__).parents[1] / "samples"
+
+GUEST_ARGUMENTS = {"allow_interspersed_args": False}
+"""Context settings under which all that follows the program's name is the guest's."""
+
+
+def address(text: str) -> int:
+    with suppress(ValueError):
+        if (number := int(text, 0)) >= 0:
+            return number
+    raise ValueError(f"{text!r} is not an address; write one like 0x7c00")
+
+
+def model_option(default: str) -> Callable[[Command], Command]:
+    text = f"The chip: {', '.join(CHIPS)}.  [default: {default}]"
+    return click.option("-m", "--model", "chip", type=find_chip, metavar="MODEL", help=text)
+
+
+def program_options(command: Command) -> Command:
+    """Adds the parameters that `build_launch` takes."""
+    path = click.Path(path_type=Path, readable=False)
+    for decorate in (
+        click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[ARGS]..."),
+        click.argument("program", type=path),
+        click.option(
+            "--load-address", type=address, help="Where a flat binary goes.  [default: 0]"
+        ),
+        click.option(
+            "--bits", type=click.Choice(["16", "32", "64"]), help="PROGRAM is a flat binary."
+        ),
+        click.option(
+            "--dir",
+            "directory",
+            type=path,
+            default=os.curdir,
+            metavar="FOLDER",
+            help="The only files that the guest can reach; DOS's drive C:.  [default: .]",
+        ),
+    ):
+        command = decorate(command)
+    return command
+
+
+def build_launch(
+    program: Path,
+    arguments: tuple[str, ...],
+    directory: Path,
+    bits: str | None,
+    load_address: int | None,
+) -> Launch:
+    if load_address is not None and not bits:
+        raise click.UsageError("--load-address is for a flat binary, which needs --bits too")
+    if program.name.startswith(_SAMPLE_PREFIX) and not program.exists():
+        program = _find_sample(program.name.removeprefix(_SAMPLE_PREFIX))
+    return Launch(program, arguments, None, directory, int(bits) if bits else None, load_address)
+
+
+def _find_sample(name: str) -> Path:
+    samples = {path.stem: path for path in sorted(_SAMPLES.glob("*.com"))}
+    if sample := samples.get(Path(name).stem.lower()):
+        return sample
+    raise click.UsageError(f"there is no sample {name!r}; choose from {', '.join(samples)}")
+
+
+def print_warnings() -> None:
+    """From now on a warning is one line on standard error."""
+
+    def show(message: object, *_: object, **__: object) -> None:
+        print(f"emu87: warning: {message}", file=sys.stderr)
+
+    warnings.showwarning = show
+    warnings.simplefilter("always", ChipWarning)

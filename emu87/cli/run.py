@@ -1,0 +1,59 @@
+"""`emu87 run`."""
+
+import sys
+from contextlib import ExitStack
+from typing import Any
+
+import click
+
+from emu87.chips import Chip
+from emu87.cli import fail, options
+from emu87.errors import Error
+
+TIME_LIMIT = 124
+
+
+@click.command("run", context_settings=options.GUEST_ARGUMENTS)
+@options.model_option(default="modern; 80387 for DOS programs")
+@click.option("--stats", is_flag=True, help="Report the x87 instructions that ran, and their time.")
+@click.option(
+    "--timeout",
+    type=click.FloatRange(0, min_open=True),
+    metavar="SECONDS",
+    help="Stop the guest after this long.",
+)
+@options.program_options
+def command(chip: Chip | None, stats: bool, timeout: float | None, **program: Any) -> None:
+    """Run a DOS program, a static 32-bit Linux program or a flat binary.
+
+    All that follows PROGRAM is the guest's. Exits with the guest's code, 124 at the time limit,
+    and 125 if emu87 cannot run it.
+
+    \b
+    Example:
+      emu87 run --model 8087 BEAM.EXE LOADS.DAT
+    """
+    from emu87.machines.loader import load
+    from emu87.machines.machine import CANNOT_RUN, Crash
+    from emu87.machines.watchdog import TimeLimit
+
+    launch = options.build_launch(**program)._replace(chip=chip)
+    options.print_warnings()
+    try:
+        with ExitStack() as cleanup:
+            machine = load(launch)
+            cleanup.callback(machine.close)
+            if stats:
+                from emu87.machines.statistics import report
+
+                cleanup.callback(lambda: click.echo(report(machine.coprocessor.core), err=True))
+            exit_code = machine.run(timeout)
+    except TimeLimit as limit:
+        fail(str(limit), TIME_LIMIT)
+    except Error as error:
+        fail(str(error), error.exit_code if isinstance(error, Crash) else CANNOT_RUN)
+    if launch.bits:
+        from emu87.machines.flat import final_state
+
+        click.echo(final_state(machine.coprocessor.stack))
+    sys.exit(exit_code)

@@ -1,0 +1,1 @@
+"""Hands Unicorn's x87 instructions to an emu87 chip."""

@@ -1,0 +1,118 @@
+"""The coprocessor of emu87's own machines, which lets integer code run at full speed."""
+
+import ctypes
+from collections.abc import Callable
+from ctypes import c_uint32, c_void_p
+
+from unicorn import UC_HOOK_INSN_INVALID, UC_HOOK_INTR, Uc
+from unicorn.x86_const import UC_X86_REG_FPCW
+
+from emu87.chips import Chip
+from emu87.hook.coprocessor import Coprocessor
+from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.internals import EMULATE_COPROCESSOR, TASK_SWITCHED
+from emu87.hook.vectors import INVALID_OPCODE, MATH_FAULT, NO_COPROCESSOR
+
+InterruptHandler = Callable[[int, bool], None]
+"""Takes a vector and whether an INT instruction raised it. IP is past an INT, and on a fault."""
+
+_INTERRUPT_CALLBACK = ctypes.CFUNCTYPE(None, c_void_p, c_uint32, c_void_p)
+_TRAPPING = EMULATE_COPROCESSOR | TASK_SWITCHED
+_NUMERIC_ERROR = 0x20  # in CR0: Unicorn's own WAIT then reports a pending exception
+
+
+class TrappingCoprocessor(Coprocessor):
+    """Has Unicorn translate as if CR0 said that there is no coprocessor, and serves the traps.
+
+    It falls back on the code hook for a guest that uses MMX or SSE, which trap alike, and for
+    a `watcher`. Call `arm` before each run.
+    """
+
+    def __init__(self, uc: Uc, chip: Chip, handler: InterruptHandler, serves: bool = True) -> None:
+        """Without `serves`, Unicorn's own FPU does the work."""
+        super().__init__(uc, chip)
+        self.watcher: Callable[[], None] | None = None
+        """Called before every instruction, where `uc.emu_stop` is exact."""
+        self.needs_code_hook = False
+        self._handler = handler
+        self._serves = serves
+        self._stop_wanted = False
+        self._interrupt_callback = self._c_callback(_INTERRUPT_CALLBACK, self._on_interrupt)
+        self.engine.add_hook(UC_HOOK_INTR, self._interrupt_callback, 0)
+        uc.hook_add(UC_HOOK_INSN_INVALID, self._on_invalid_opcode)
+        self.stack.initialise()
+        uc.reg_write(UC_X86_REG_FPCW, self.stack.control)
+        self.engine.enable_sse()
+
+    def arm(self) -> None:
+        hooked = self.needs_code_hook or self.watcher is not None
+        state = self.engine.state
+        if hooked != (self._code_hook is not None):
+            self.hook_code() if hooked else self.unhook_code()
+            state.hflags &= ~_TRAPPING
+            if not self._serves:
+                self.uc.ctl_flush_tb()
+        trapping = self._serves and not hooked
+        # Unicorn's checks after each memory access would let `request_stop` cut an instruction
+        # in two. Without them it waits for the end of a block.
+        self.engine.no_exit_checks.value = trapping
+        if trapping:
+            state.hflags |= _TRAPPING
+            state.control_registers[0] |= _NUMERIC_ERROR
+
+    def request_stop(self) -> None:
+        """From any thread: end the run soon, between two instructions."""
+        if self.engine.no_exit_checks.value:
+            self.uc.emu_stop()
+        else:
+            self._stop_wanted = True
+
+    def _before_instruction(self, *arguments: object) -> None:
+        if self._stop_wanted:
+            self._stop_wanted = False
+            self.uc.emu_stop()
+            return
+        if self.watcher:
+            self.watcher()
+        if self._serves:
+            super()._before_instruction(*arguments)
+
+    def _on_interrupt(self, uc: Uc, vector: int, _: object) -> None:
+        engine = self.engine
+        if engine.error.value:
+            return  # the rest of a block ran on after a store had faulted
+        software = bool(engine.exception_is_software.value)
+        # Unicorn waits for a delivery that never comes, and would call the next a double fault.
+        engine.exception_in_flight.value = -1
+        trapping = self._serves and self._code_hook is None
+        if trapping and not software and vector in (NO_COPROCESSOR, MATH_FAULT):
+            self._serve_trap()
+        else:
+            self._handler(vector, software)
+
+    def _on_invalid_opcode(self, uc: Uc, _: object) -> bool:
+        if self.engine.exception_is_software.value:
+            self.cpu.ip += 2  # INT 6 comes this way too
+        # Through the C callback, so that an exception in it is not hidden by Unicorn's own error.
+        self._interrupt_callback(None, INVALID_OPCODE, None)
+        return True
+
+    def _serve_trap(self) -> None:
+        """Run the stretch of x87 code at IP, as far as the end of its page."""
+        cpu = self.cpu
+        code = cpu.fetch()
+        instruction = self._decode(code, cpu.bits)
+        if instruction is None:
+            self.needs_code_hook = True
+            self.arm()
+        page = cpu.linear_ip // PAGE_SIZE
+        while instruction and not self.engine.exit_requested.value:
+            vector, next_ip = self._attempt(instruction, code)
+            if next_ip is not None:
+                cpu.ip = next_ip
+            if vector is not None:
+                self._handler(vector, False)
+            if vector is not None or next_ip is None or cpu.linear_ip // PAGE_SIZE != page:
+                break
+            code = cpu.fetch()
+            instruction = self._decode(code, cpu.bits)

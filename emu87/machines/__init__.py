@@ -1,0 +1,1 @@
+"""Small computers to run programs on: DOS, Linux, and bare memory for flat binaries."""

@@ -1,0 +1,30 @@
+"""What to run, and in what surroundings."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from emu87.chips import Chip
+
+MEMORY_LIMIT = 2 << 30
+"""The most memory that a guest may have mapped."""
+
+
+class Launch(NamedTuple):
+    program: Path
+    arguments: tuple[str, ...] = ()
+    chip: Chip | None = None
+    """None leaves the choice to the machine."""
+    directory: Path = Path()
+    """All of the host's files that the guest can reach."""
+    bits: int | None = None
+    """Given for a flat binary, and only then."""
+    load_address: int | None = None
+    stdin: int = 0
+    stdout: int = 1
+    stderr: int = 2
+    clock: Callable[[], int] = time.time_ns
+    """The source of every time that the guest sees, in nanoseconds since 1970."""
+    unicorn_fpu: bool = False
+    """Leave the x87 instructions to Unicorn, for comparison."""

@@ -1,0 +1,23 @@
+"""Disassembly of any instruction: x87 ones from our table, the rest by Capstone."""
+
+from functools import cache
+from typing import Any
+
+from emu87.isa.decoder import decode
+from emu87.isa.disassembler import disassemble
+
+
+def disassemble_any(code: bytes, ip: int, bits: int) -> tuple[str, int]:
+    """The text and length of the instruction that `code` begins with."""
+    if instruction := decode(code, bits):
+        return disassemble(instruction), len(instruction.code)
+    for _, length, mnemonic, operands in _capstone(bits).disasm_lite(code, ip, 1):
+        return f"{mnemonic} {operands}".rstrip(), length
+    return "(bad)", 1
+
+
+@cache
+def _capstone(bits: int) -> Any:
+    import capstone
+
+    return capstone.Cs(capstone.CS_ARCH_X86, getattr(capstone, f"CS_MODE_{bits}"))

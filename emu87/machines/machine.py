@@ -1,0 +1,172 @@
+"""What every machine has: a CPU with its coprocessor, memory, and the loop that runs them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple, NoReturn
+
+import unicorn
+from unicorn import Uc, UcError
+from unicorn.unicorn_py3.unicorn import UcContext
+from unicorn.x86_const import UC_CPU_X86_PENTIUM2
+
+from emu87.chips import Chip
+from emu87.errors import Error
+from emu87.hook.trap import TrappingCoprocessor
+from emu87.hook.vectors import DIVIDE_ERROR, GENERAL_PROTECTION, INVALID_OPCODE, MATH_FAULT
+from emu87.isa.decoder import LONGEST_INSTRUCTION
+from emu87.machines.launch import Launch
+from emu87.machines.listing import disassemble_any
+from emu87.machines.memory import Memory
+from emu87.machines.watchdog import Watchdog
+
+CANNOT_RUN = 125
+_NOWHERE = 2**64 - 1
+_MODES = {16: unicorn.UC_MODE_16, 32: unicorn.UC_MODE_32, 64: unicorn.UC_MODE_64}
+_ACCESSES = {
+    unicorn.UC_MEM_READ_UNMAPPED: "a read of unmapped",
+    unicorn.UC_MEM_WRITE_UNMAPPED: "a write to unmapped",
+    unicorn.UC_MEM_FETCH_UNMAPPED: "a jump to unmapped",
+    unicorn.UC_MEM_READ_PROT: "a read of protected",
+    unicorn.UC_MEM_WRITE_PROT: "a write to protected",
+    unicorn.UC_MEM_FETCH_PROT: "a jump to non-executable",
+}
+_EXCEPTIONS = {
+    DIVIDE_ERROR: "a divide error",
+    INVALID_OPCODE: "an invalid instruction",
+    GENERAL_PROTECTION: "a general protection fault",
+    MATH_FAULT: "an unmasked x87 exception",
+}
+
+
+class Crash(Error):
+    """The guest cannot go on."""
+
+    def __init__(self, message: str, exit_code: int = CANNOT_RUN) -> None:
+        super().__init__(message)
+        self.exit_code = exit_code
+
+
+class MemoryFault(NamedTuple):
+    access: int
+    """One of Unicorn's UC_MEM_*_UNMAPPED and UC_MEM_*_PROT."""
+    address: int
+
+    def __str__(self) -> str:
+        return f"{_ACCESSES[self.access]} memory ({self.address:#x})"
+
+
+def describe_exception(vector: int) -> str:
+    return _EXCEPTIONS.get(vector, f"CPU exception {vector}")
+
+
+class Machine(ABC):
+    """A subclass loads the program and serves interrupts. It moves IP through `cpu.ip` only:
+    after `uc.reg_write` of (E)IP, Unicorn loses track of IP at the watchdog's next stop.
+    """
+
+    cpu_model = UC_CPU_X86_PENTIUM2
+    """It offers no SSE, so run-time libraries keep to code that runs at full speed."""
+
+    def __init__(self, launch: Launch, bits: int, default_chip: Chip) -> None:
+        self.launch = launch
+        self.uc = Uc(unicorn.UC_ARCH_X86, _MODES[bits])
+        self.uc.ctl_set_cpu_model(self.cpu_model)
+        self.chip = launch.chip or default_chip
+        self.coprocessor = TrappingCoprocessor(
+            self.uc, self.chip, self._interrupt, serves=not launch.unicorn_fpu
+        )
+        self.cpu = self.coprocessor.cpu
+        self.memory = Memory(self.uc)
+        self.watchdog = Watchdog(self.coprocessor.request_stop)
+        self.exit_code: int | None = None
+        self.irreversible_events = 0
+        """Counts what restoring the CPU and memory would not undo: input, output, services."""
+        self._fault: tuple[MemoryFault, UcContext] | None = None
+        self.uc.hook_add(unicorn.UC_HOOK_MEM_INVALID, self._note_fault)
+
+    # Running.
+
+    def run(self, timeout: float | None = None) -> int:
+        with self.running(timeout):
+            while self.exit_code is None:
+                self.resume()
+        return self.exit_code
+
+    @contextmanager
+    def running(self, timeout: float | None = None) -> Iterator[None]:
+        """The setting for calls of `resume`. A machine may also take over the terminal here."""
+        with self.watchdog.watching(timeout):
+            yield
+
+    def resume(self) -> None:
+        """Run until the guest exits, halts or faults, or `uc.emu_stop` or the watchdog stops it."""
+        self.poll()
+        self.coprocessor.arm()
+        self._fault = None
+        try:
+            self.uc.emu_start(self.cpu.linear_ip if self.cpu.bits == 16 else self.cpu.ip, _NOWHERE)
+        except UcError as error:
+            if self._fault is None:
+                self.crash(f"Unicorn stopped with: {error}")
+            # A faulting store is noticed only at the end of its block.
+            fault, context = self._fault
+            self.uc.context_restore(context)
+            self.memory_fault(fault)
+        else:
+            if self.coprocessor.engine.halted.value and self.exit_code is None:
+                self.halt()
+        if self.exit_code is None:
+            self.watchdog.check()
+
+    def exit(self, code: int) -> None:
+        self.exit_code = code
+        self.uc.emu_stop()
+
+    def crash(self, cause: str, exit_code: int = CANNOT_RUN) -> NoReturn:
+        """End the run with a line that gives the cause and the instruction at IP."""
+        code = self.memory.read_up_to(self.cpu.linear_ip, LONGEST_INSTRUCTION)
+        message = f"{cause} at {self.coprocessor.core.where()}"
+        if code:
+            text, length = disassemble_any(code, self.cpu.ip, self.cpu.bits)
+            message += f": {text} [{code[: max(length, 2 * (text == '(bad)'))].hex(' ')}]"
+        raise Crash(message, exit_code)
+
+    # What a machine decides for itself.
+
+    @abstractmethod
+    def software_interrupt(self, vector: int) -> None:
+        """IP is past the INT instruction."""
+
+    def cpu_exception(self, vector: int) -> None:
+        """IP is on the faulting instruction; for MATH_FAULT, on the one that waits."""
+        self.crash(describe_exception(vector))
+
+    def memory_fault(self, fault: MemoryFault) -> None:
+        self.crash(str(fault))
+
+    @abstractmethod
+    def halt(self) -> None:
+        """IP is past a HLT instruction."""
+
+    def poll(self) -> None:  # noqa: B027
+        """The place for timer interrupts: called between instructions, many times a second."""
+
+    def symbols(self) -> dict[str, int]:
+        """Linear addresses by name."""
+        return {}
+
+    def close(self) -> None:  # noqa: B027
+        """Release the host's files."""
+
+    # Unicorn's hooks.
+
+    def _interrupt(self, vector: int, software: bool) -> None:
+        if software:
+            self.software_interrupt(vector)
+        else:
+            self.cpu_exception(vector)
+
+    def _note_fault(self, uc: Uc, access: int, address: int, *_: object) -> bool:
+        self._fault = self._fault or (MemoryFault(access, address), uc.context_save())
+        return False

@@ -1,0 +1,24 @@
+"""The one folder of the host that a guest can reach."""
+
+import errno
+import os
+from pathlib import Path
+
+
+class Sandbox:
+    def __init__(self, directory: Path) -> None:
+        self.root = Path(os.path.realpath(directory))
+
+    def confine(self, path: Path, follow_last_link: bool = True) -> Path:
+        """The real place of a path, which starts from the root unless it is absolute.
+
+        Raises PermissionError if `..` or a symbolic link leads outside.
+        """
+        path = self.root / path
+        if follow_last_link or path.name in ("", ".."):
+            real = Path(os.path.realpath(path))
+        else:
+            real = Path(os.path.realpath(path.parent), path.name)
+        if not real.is_relative_to(self.root):
+            raise PermissionError(errno.EACCES, "outside the guest's folder", str(path))
+        return real
