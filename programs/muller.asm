@@ -8,6 +8,10 @@
         org     100h
         cpu     8086
 
+        jmp     main
+%include "print.inc"
+
+main:
         say     '24 bits: '
         mov     ax, 007Fh
         call    iterate
@@ -24,29 +28,18 @@ iterate:
         mov     [control], ax
         mov     word [n], 1
         finit
-        fwait
-        fldcw   [control]
-        fwait
-        fild    word [two]              ; u(n-2)
-        fwait
-        fild    word [minus_four]       ; u(n-1), u(n-2)
+        wait fldcw  [control]
+        wait fild   word [two]          ; u(n-2)
+        wait fild   word [minus_four]   ; u(n-1), u(n-2)
 .next:  inc     word [n]
-        fwait
-        fmul    st1, st0                ; u(n-1), the product
-        fwait
-        fxch
-        fwait
-        fidivr  word [c3000]            ; 3000 / the product, u(n-1)
-        fwait
-        fild    word [c1130]
-        fwait
-        fdiv    st0, st2
-        fwait
-        fsubp   st1
-        fwait
-        fiadd   word [c111]             ; u(n), u(n-1)
-        fwait
-        ficom   word [c99]
+        wait fmul   st1, st0            ; u(n-1), the product
+        wait fxch
+        wait fidivr word [c3000]        ; 3000 / the product, u(n-1)
+        wait fild   word [c1130]
+        wait fdiv   st0, st2
+        wait fsubp  st1
+        wait fiadd  word [c111]         ; u(n), u(n-1)
+        wait ficom  word [c99]
         fstsw   [status]
         fwait
         mov     ah, [status + 1]
@@ -58,8 +51,6 @@ iterate:
         call    print_integer
         say     NEWLINE
         ret
-
-%include "print.inc"
 
 two:            dw  2
 minus_four:     dw  -4

@@ -9,19 +9,21 @@
         org     100h
         cpu     8086
 
+        jmp     main
+%include "print.inc"
+
+main:
         finit
         say     'x               '
         fld     dword [x]
         call    show
 
         say     'x * 2^149       '
-        fwait
-        fmul    qword [two_to_149]
+        wait fmul   qword [two_to_149]
         call    show
 
         say     'sqrt(x * 2^149) '
-        fwait
-        fsqrt
+        wait fsqrt
         call    show
 
         fstsw   [status]
@@ -38,13 +40,10 @@ invalid:
         jmp     finish
 
 ; Prints the bits of ST(0), and keeps it.
-show:   fwait
-        fld     st0
+show:   wait fld    st0
         call    print_bits
         say     NEWLINE
         ret
-
-%include "print.inc"
 
 x:              dd  9
 two_to_149:     dq  0x1p149

@@ -4,6 +4,10 @@
         org     100h
         cpu     8086
 
+        jmp     main
+%include "print.inc"
+
+main:
 ; Is there one at all? Without it, nothing overwrites the preset word.
         fninit
         mov     word [answer], 5A5Ah
@@ -82,9 +86,6 @@ probe_modern:
 no_fcomi:
         say     '80486 or Pentium: it divides correctly, and has no FCOMI', NEWLINE
         jmp     finish
-
-        cpu     8086
-%include "print.inc"
 
 x:                  dd  4195835
 y:                  dd  3145727
