@@ -1,0 +1,119 @@
+"""The real-mode CPU's registers and stack, by the names that DOS's manuals use."""
+
+from typing import NamedTuple
+
+from emu87.hook.guest import GuestCpu
+from emu87.isa.instruction import AX, BP, BX, CS, CX, DI, DS, DX, ES, SI, SP, SS
+from emu87.machines.memory import Memory
+
+_CARRY, _ZERO, _TRAP, _INTERRUPTS = 0x1, 0x40, 0x100, 0x200
+_INTERRUPT_SHADOW = 1 << 3  # in Unicorn's hflags: the last instruction was STI, or loaded SS
+
+
+class Far(NamedTuple):
+    """In the order in which memory holds it."""
+
+    offset: int
+    segment: int
+
+    @property
+    def linear(self) -> int:
+        return (self.segment << 4) + self.offset
+
+
+class _General:
+    def __init__(self, number: int, mask: int = 0xFFFF, shift: int = 0) -> None:
+        self._number, self._mask, self._shift = number, mask, shift
+
+    def __get__(self, owner: "Registers", _: type) -> int:
+        value: int = owner.general[self._number] >> self._shift & self._mask
+        return value
+
+    def __set__(self, owner: "Registers", value: int) -> None:
+        others = owner.general[self._number] & ~(self._mask << self._shift)
+        owner.general[self._number] = others | (value & self._mask) << self._shift
+
+
+class _Segment:
+    def __init__(self, number: int) -> None:
+        self._number = number
+
+    def __get__(self, owner: "Registers", _: type) -> int:
+        selector: int = owner.segments[self._number].selector
+        return selector
+
+    def __set__(self, owner: "Registers", value: int) -> None:
+        segment = owner.segments[self._number]
+        segment.selector, segment.base = value & 0xFFFF, (value & 0xFFFF) << 4
+
+
+class _Flag:
+    def __init__(self, bit: int) -> None:
+        self._bit = bit
+
+    def __get__(self, owner: "Registers", _: type) -> bool:
+        return bool(owner.cpu.eflags & self._bit)
+
+    def __set__(self, owner: "Registers", value: bool) -> None:
+        owner.cpu.eflags = owner.cpu.eflags & ~self._bit | self._bit * value
+
+
+class Registers:
+    ax, bx, cx, dx = _General(AX), _General(BX), _General(CX), _General(DX)
+    si, di, bp, sp = _General(SI), _General(DI), _General(BP), _General(SP)
+    al, ah = _General(AX, 0xFF), _General(AX, 0xFF, 8)
+    bl, bh = _General(BX, 0xFF), _General(BX, 0xFF, 8)
+    cl, ch = _General(CX, 0xFF), _General(CX, 0xFF, 8)
+    dl, dh = _General(DX, 0xFF), _General(DX, 0xFF, 8)
+    cs, ds, es, ss = _Segment(CS), _Segment(DS), _Segment(ES), _Segment(SS)
+    carry, zero, interrupts_enabled = _Flag(_CARRY), _Flag(_ZERO), _Flag(_INTERRUPTS)
+
+    def __init__(self, cpu: GuestCpu, memory: Memory) -> None:
+        self.cpu = cpu
+        self.general = cpu.engine.state.registers
+        self.segments = list(cpu.engine.state.segments)
+        self._memory = memory
+
+    @property
+    def ds_dx(self) -> int:
+        return Far(self.dx, self.ds).linear
+
+    @property
+    def ds_si(self) -> int:
+        return Far(self.si, self.ds).linear
+
+    @property
+    def es_bx(self) -> int:
+        return Far(self.bx, self.es).linear
+
+    @property
+    def es_di(self) -> int:
+        return Far(self.di, self.es).linear
+
+    @property
+    def is_interruptible(self) -> bool:
+        return self.interrupts_enabled and not self.cpu.engine.state.hflags & _INTERRUPT_SHADOW
+
+    def jump(self, target: Far) -> None:
+        self.cpu.ip, self.cs = target
+
+    def push(self, *words: int) -> None:
+        for word in words:
+            self.sp -= 2
+            self._memory.write_int(Far(self.sp, self.ss).linear, 2, word)
+
+    def pop(self) -> int:
+        word = self._memory.read_int(Far(self.sp, self.ss).linear, 2)
+        self.sp += 2
+        return word
+
+    def enter_handler(self, handler: Far) -> None:
+        flags = self.cpu.eflags
+        self.push(flags, self.cs, self.cpu.ip)
+        self.cpu.eflags = flags & ~(_TRAP | _INTERRUPTS)
+        self.jump(handler)
+
+    def leave_handler(self) -> None:
+        """What IRET does."""
+        self.jump(Far(self.pop(), self.pop()))
+        self.cpu.eflags = self.cpu.eflags & ~0xFFFF | self.pop() & 0x7FD7 | 2
