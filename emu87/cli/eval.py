@@ -1,0 +1,112 @@
+"""`emu87 eval`."""
+
+import json
+import re
+from typing import TYPE_CHECKING
+
+import click
+
+from emu87.chips import MODERN, Chip
+from emu87.cli import options
+from emu87.errors import AssemblyError, Error
+
+if TYPE_CHECKING:
+    from emu87.debugger.calculator import Calculator
+
+
+def word(text: str, width: int = 16) -> int:
+    from emu87.debugger.values import parse_word
+
+    return parse_word(text, width)
+
+
+def register(text: str) -> tuple[int, int]:
+    from emu87.debugger.values import parse_register_value
+
+    if not (match := re.fullmatch(r"([0-7])=(.+)", text)):
+        raise ValueError("write a register from 0 to 7 and its value, like 0=1.5")
+    return int(match[1]), parse_register_value(match[2])
+
+
+def memory(text: str) -> tuple[int, bytes]:
+    address, _, digits = text.partition("=")
+    if not re.fullmatch(r"(?i)(0x)?( *[0-9a-f]{2})+", digits):
+        raise ValueError("write an address and pairs of hex digits, like 0x100=0000803F")
+    return options.address(address), bytes.fromhex(digits.lower().removeprefix("0x"))
+
+
+@click.command("eval")
+@options.model_option(default=MODERN.name)
+@click.option(
+    "--bits",
+    type=click.Choice(["16", "32", "64"]),
+    default="32",
+    help="The CPU's mode.  [default: 32]",
+)
+@click.option("--control", type=word, metavar="HHHH", help="The control word to start with.")
+@click.option("--status", type=word, metavar="HHHH", help="The status word, with TOP.")
+@click.option("--tags", type=word, metavar="HHHH", help="The tag word.")
+@click.option(
+    "--st",
+    "registers",
+    type=register,
+    metavar="I=VALUE",
+    multiple=True,
+    help="Put a decimal, a hex float, or 0x and 20 hex digits of raw bits in ST(I). Repeatable.",
+)
+@click.option(
+    "--memory",
+    "contents",
+    type=memory,
+    metavar="ADDRESS=HEXBYTES",
+    multiple=True,
+    help="Put bytes in memory, lowest address first. Repeatable.",
+)
+@click.option("--eflags", type=lambda text: word(text, 32), metavar="HHHH", help="The CPU's flags.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+@click.argument("code", required=False)
+def command(
+    chip: Chip | None,
+    bits: str,
+    control: int | None,
+    status: int | None,
+    tags: int | None,
+    registers: tuple[tuple[int, int], ...],
+    contents: tuple[tuple[int, bytes], ...],
+    eflags: int | None,
+    as_json: bool,
+    code: str | None,
+) -> None:
+    """Run x87 assembly, with no program around it, and show the FPU.
+
+    CODE is Intel syntax or hex bytes, and a number may stand for a memory operand. Without CODE
+    there is a prompt.
+
+    \b
+    Examples:
+      emu87 eval "fld1; fld 3.0; fdivp"
+      emu87 eval --model 8087 --st 0=0x3FFF4000000000000000 "fsqrt; explain"
+    """
+    from emu87.debugger.calculator import Calculator
+
+    options.print_warnings()
+    calculator = Calculator(chip or MODERN, int(bits))
+    calculator.preset(control, status, tags, registers)
+    for address, data in contents:
+        calculator.write(address, data)
+    if eflags is not None:
+        calculator.cpu.eflags = eflags
+    try:
+        calculator.execute(code or "")
+    except AssemblyError:
+        raise
+    except Error:
+        show(calculator, as_json)
+        raise
+    show(calculator, as_json)
+
+
+def show(calculator: "Calculator", as_json: bool) -> None:
+    from emu87.debugger import terminal
+
+    terminal.show([json.dumps(calculator.record(), indent=2)] if as_json else calculator.lines())

@@ -1,0 +1,1 @@
+"""Watching a chip at work: stepping both ways, explaining, tracing, and comparing two chips."""

@@ -1,0 +1,91 @@
+"""The record of one finished x87 instruction, from which every view and comparison is made."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from emu87.chips import Chip
+from emu87.core import Core, Observer
+from emu87.isa.instruction import AX, ENVIRONMENT, STATE, WAIT_NUMBER, Instruction
+from emu87.isa.semantics.control import image_layout
+from emu87.isa.unit import BLOCKS_STORE
+from emu87.regstack.stack import RegisterStack
+
+Reader = Callable[[int, int], bytes]
+"""Gives the bytes at a linear address, up to a size, unnoticed by the guest."""
+
+_STORING = ("fst", "fist", "fbstp", "fnst", "fnsave")
+_WRITING_EFLAGS = ("fcomi", "fucomi")
+_USING_EFLAGS = (*_WRITING_EFLAGS, "fcmov")
+
+
+class Step(NamedTuple):
+    where: str
+    instruction: Instruction
+    before: RegisterStack
+    after: RegisterStack
+    raised: int
+    """The flags that it reported, masked or not, and whether or not they were set already."""
+    address: int
+    memory: bytes
+    """What the memory operand at `address` holds afterwards; empty if there is none."""
+    ax: int | None
+    """Given if the instruction wrote it."""
+    eflags: int | None
+    """Given if the instruction wrote or tested them."""
+
+    @property
+    def chip(self) -> Chip:
+        return self.before.chip
+
+    @property
+    def mnemonic(self) -> str:
+        """What the chip took the instruction for."""
+        return self.instruction.opcode.mnemonic
+
+    @property
+    def unmasked(self) -> int:
+        return self.raised & ~self.before.control
+
+    @property
+    def wrote_eflags(self) -> bool:
+        return self.mnemonic.startswith(_WRITING_EFLAGS)
+
+    @property
+    def is_store(self) -> bool:
+        return bool(self.memory) and self.mnemonic.startswith(_STORING)
+
+    @property
+    def stored(self) -> bytes:
+        """What went to memory."""
+        return self.memory if self.is_store and not self.unmasked & BLOCKS_STORE else b""
+
+
+def record(core: Core, read: Reader, instruction: Instruction, before: RegisterStack) -> Step:
+    """The step that the core has just taken."""
+    opcode, cpu = instruction.opcode, core.cpu
+    size = opcode.memory.size
+    if opcode.memory is ENVIRONMENT:
+        size = image_layout(core, instruction).environment_size
+    elif opcode.memory is STATE:
+        size = image_layout(core, instruction).state_size
+    return Step(
+        core.where(),
+        instruction,
+        before,
+        core.stack.snapshot(),
+        core.raised,
+        core.operand_address,
+        read(core.operand_address, size) if size else b"",
+        cpu.register(AX) & 0xFFFF if opcode.signature == "fnstsw" else None,
+        cpu.eflags if opcode.mnemonic.startswith(_USING_EFLAGS) else None,
+    )
+
+
+def observer(core: Core, read: Reader, receive: Callable[[Step], None]) -> Observer:
+    """Hands on each step. WAIT is the CPU's instruction, and makes none."""
+
+    def observe(instruction: Instruction, before: RegisterStack) -> None:
+        if instruction.number != WAIT_NUMBER:
+            receive(record(core, read, instruction, before))
+
+    return observe
