@@ -2,6 +2,7 @@
 
 import errno
 import struct
+from contextlib import suppress
 from typing import Any
 
 from unicorn import UC_PROT_ALL, Uc
@@ -25,7 +26,7 @@ LONGEST_PATH = 4096
 
 _MAPPED = 8  # beside a page's protection
 _FREE = b"\0"
-_CROWDED, _MOST_REGIONS = 200, 1000  # Unicorn slows with their number, and aborts at 4096
+_CROWDED = 64  # regions
 _ALLOWING = {
     access: bytes(state for state in range(2 * _MAPPED) if state & access)
     for access in (READ, WRITE, EXECUTE, _MAPPED)
@@ -97,7 +98,7 @@ class AddressSpace:
             len(self._regions) < _CROWDED
             or self.protection_at(start) != READ | WRITE | self._implied
         ):
-            self._assign(start, end, 0)
+            self._regions.assign(start, end, 0)
         self.mapped_size -= self._mapped_within(start, end)
         self._states[pages] = bytes(pages.stop - pages.start)
         self._regions.clear(start, end)
@@ -107,17 +108,20 @@ class AddressSpace:
         if protection:
             protection |= READ | self._implied
         # Unicorn is slow to store to executable pages, so these wait for `let_execute`.
-        self._assign(start, end, protection & ~EXECUTE if protection & WRITE else protection)
+        self._regions.assign(
+            start, end, protection & ~EXECUTE if protection & WRITE else protection
+        )
         pages = _pages(start, end)
         self._states[pages] = bytes([_MAPPED | protection]) * (pages.stop - pages.start)
 
     def let_execute(self, address: int) -> bool:
         """After a jump to a page has faulted: put that right if the page allows it."""
-        if not self.allows(EXECUTE, address, address + 1) or len(self._regions) > 2 * _MOST_REGIONS:
-            return False
         page = page_floor(address)
-        self._regions.assign(page, page + PAGE_SIZE, self.protection_at(page))
-        return True
+        if self.allows(EXECUTE, page, page + PAGE_SIZE):
+            with suppress(OSError):
+                self._regions.assign(page, page + PAGE_SIZE, self.protection_at(page))
+                return True
+        return False
 
     def move(self, start: int, end: int, destination: int, new_size: int) -> None:
         """To a free place, with zeros after the old contents."""
@@ -136,11 +140,6 @@ class AddressSpace:
     def _mapped_within(self, start: int, end: int) -> int:
         pages = _pages(start, end)
         return end - start - self._states.count(_FREE, pages.start, pages.stop) * PAGE_SIZE
-
-    def _assign(self, start: int, end: int, protection: int) -> None:
-        if len(self._regions) >= _MOST_REGIONS and protection:
-            raise failure(errno.ENOMEM)
-        self._regions.assign(start, end, protection)
 
     # Access on the guest's behalf.
 

@@ -82,9 +82,11 @@ class Executable:
 
     def symbols(self) -> dict[str, int]:
         from elftools.elf.elffile import ELFFile
+        from elftools.elf.sections import SymbolTableSection
 
         try:
-            tables = ELFFile(io.BytesIO(self.image)).iter_sections("SHT_SYMTAB")
+            sections = ELFFile(io.BytesIO(self.image)).iter_sections()
+            tables = [section for section in sections if isinstance(section, SymbolTableSection)]
             symbols = [symbol for table in tables for symbol in table.iter_symbols()]
         except Exception:  # Damaged sections fail in many ways, and the program runs without them.
             return {}

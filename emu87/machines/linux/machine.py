@@ -1,62 +1,166 @@
-"""The machine: loads the program, and routes its system calls."""
+"""Loads the program, routes its system calls, and turns its faults into signals."""
 
+import errno
 import os
+from dataclasses import replace
 
+from unicorn import UC_MEM_FETCH_PROT
 from unicorn.x86_const import UC_X86_REG_EAX, UC_X86_REG_ESP
 
-from emu87.chips import MODERN
+from emu87.chips import MODERN, first_chip_with
+from emu87.errors import Error
+from emu87.hook.vectors import GENERAL_PROTECTION, INVALID_OPCODE, MATH_FAULT
+from emu87.isa.decoder import decode
+from emu87.isa.instruction import AX, BP, BX, CX, DI, DX, SI
 from emu87.machines.launch import Launch
-from emu87.machines.linux import calls
-from emu87.machines.linux.address_space import AddressSpace, page_ceiling
-from emu87.machines.linux.calls import serves
+from emu87.machines.linux import siginfo
+from emu87.machines.linux.address_space import AddressSpace
+from emu87.machines.linux.attributes import Attributes
+from emu87.machines.linux.calls import WORD, failure, result_of, table_of
+from emu87.machines.linux.clocks import Clocks
+from emu87.machines.linux.descriptors import Descriptors
 from emu87.machines.linux.elf import Executable
+from emu87.machines.linux.folders import Folders
+from emu87.machines.linux.frames import Frames
+from emu87.machines.linux.mappings import Mappings
+from emu87.machines.linux.opening import Opening
+from emu87.machines.linux.paths import Paths
+from emu87.machines.linux.process import Process
 from emu87.machines.linux.segments import Segments
+from emu87.machines.linux.siginfo import Signal, SignalInfo
+from emu87.machines.linux.signals import Restartable, Signals
 from emu87.machines.linux.startup import build_stack, map_program
-from emu87.machines.machine import Machine
+from emu87.machines.linux.streams import Streams
+from emu87.machines.linux.terminal import Terminal
+from emu87.machines.linux.timers import Timers
+from emu87.machines.linux.waiting import Waiting
+from emu87.machines.machine import Machine, MemoryFault
+
+_SYSTEM_CALL = 0x80
+_INT_LENGTH = 2
+_INTERRUPTS_ENABLED = 0x200  # in EFLAGS
+_ARGUMENTS = BX, CX, DX, SI, DI, BP
 
 
 class LinuxMachine(Machine):
     def __init__(self, launch: Launch, image: bytes) -> None:
         self._program = program = Executable(image)
+        if launch.chip and not launch.chip.rejects_undefined and program.uses_glibc:
+            # The oldest chips ignore FCOMI, which would leave glibc to print nonsense.
+            launch = launch._replace(chip=replace(launch.chip, rejects_undefined=True))
         super().__init__(launch, 32, MODERN)
         self._space = space = AddressSpace(self.uc, self.memory, program.reading_implies_executing)
         map_program(space, program)
-        self._break = page_ceiling(program.end)
-        self._calls = calls.table_of(self, Segments(self, space))
+        segments = Segments(self, space)
+
+        clocks = Clocks(space, launch.clock)
+        process = Process(space, clocks, self._finish)
+        self._signals = Signals(self, space, Frames(self, space, segments))
+        self._timers = Timers(space, clocks, self._signals)
+        waiting = Waiting(space, self.watchdog, clocks, self._timers, self._signals)
+        self._descriptors = descriptors = Descriptors(launch, space)
+        self._mappings = Mappings(space, descriptors, program.end)
+        self._streams = Streams(space, descriptors, waiting)
+        self._terminal = Terminal(space, descriptors)
+        paths = Paths(launch, space, descriptors)
+        opening = Opening(paths, descriptors, process.random_bytes)
+        self._calls = table_of(
+            *(segments, self._mappings, process, clocks, self._signals, self._timers, waiting),
+            *(descriptors, self._streams, self._terminal, paths, opening),
+            Folders(space, descriptors, paths, opening),
+            Attributes(space, descriptors, paths, opening),
+        )
+
         arguments = [str(launch.program), *launch.arguments]
-        self.uc.reg_write(UC_X86_REG_ESP, build_stack(space, program, arguments, os.environ))
+        environment = {**os.environ, "PWD": str(paths.root), "TMPDIR": str(paths.root)}
+        self.uc.reg_write(UC_X86_REG_ESP, build_stack(space, program, arguments, environment))
+        self.cpu.eflags |= _INTERRUPTS_ENABLED
         self.cpu.ip = program.entry
-
-    def software_interrupt(self, vector: int) -> None:
-        call = self._calls.get(self.cpu.register(0))
-        result = call.perform([self.cpu.register(n) for n in (3, 1, 2, 6, 7, 5)]) if call else -38
-        self.irreversible_events += bool(call and not call.is_reversible)
-        self.uc.reg_write(UC_X86_REG_EAX, result & calls.WORD)
-
-    def halt(self) -> None:
-        self.crash("HLT")
 
     def symbols(self) -> dict[str, int]:
         return self._program.symbols()
 
-    @serves(1)
-    @serves(252)
-    def exit_group(self, code: int) -> None:
-        self.exit(code & 0xFF)
+    def close(self) -> None:
+        self._terminal.restore()
+        try:
+            self._mappings.close()
+        finally:
+            self._descriptors.close_all()
 
-    @serves(4)
-    def write(self, number: int, address: int, size: int) -> int:
-        stream = self.launch.stdout if number == 1 else self.launch.stderr
-        return os.write(stream, self._space.read(address, size))
+    def poll(self) -> None:
+        self._timers.send_due_signals()
+        self._signals.deliver_pending()
 
-    @serves(45)
-    def brk(self, end: int) -> int:
-        if end > self._break:
-            if page_ceiling(end) > page_ceiling(self._break):
-                self._space.map(page_ceiling(self._break), page_ceiling(end), 3)
-            self._break = end
-        return self._break
+    # System calls.
 
-    @serves(125)
-    def mprotect(self, start: int, size: int, protection: int) -> None:
-        self._space.protect(start, page_ceiling(start + size), protection)
+    def software_interrupt(self, vector: int) -> None:
+        if vector == _SYSTEM_CALL:
+            self._system_call()
+        elif vector in (siginfo.BREAKPOINT, siginfo.OVERFLOW):
+            self.cpu_exception(vector)
+        else:  # ring 3 may use no other gate
+            self.cpu.ip -= _INT_LENGTH
+            self.cpu_exception(GENERAL_PROTECTION)
+
+    def _system_call(self) -> None:
+        number = self.cpu.register(AX) & WORD
+        try:
+            result = self._perform(number)
+        except KeyboardInterrupt:  # a debugger may go on, and then the call is made again
+            self.cpu.ip -= _INT_LENGTH
+            raise
+        except OSError as error:
+            result = result_of(error)
+            if isinstance(error, BrokenPipeError):
+                cause = "a write to a closed pipe"
+                self._signals.send(SignalInfo(Signal.SIGPIPE, siginfo.FROM_KILL, cause))
+            if isinstance(error, Restartable) and self._signals.would_restart:
+                self.cpu.ip -= _INT_LENGTH
+                result = number
+        if self.exit_code is None:
+            self.uc.reg_write(UC_X86_REG_EAX, result & WORD)
+            self.poll()
+
+    def _perform(self, number: int) -> int:
+        call = self._calls.get(number)
+        if call is None:
+            raise failure(errno.ENOSYS)
+        self.irreversible_events += not call.is_reversible
+        return call.perform([self.cpu.register(register) & WORD for register in _ARGUMENTS])
+
+    def _finish(self, code: int) -> None:
+        """Few programs check their output, so one that lost some must not seem to succeed."""
+        if not code and (error := self._streams.lost_output):
+            raise Error(f"some of the program's output was lost: {error.strerror}")
+        self.exit(code)
+
+    # Faults.
+
+    def cpu_exception(self, vector: int) -> None:
+        if vector == MATH_FAULT:
+            stack = self.coprocessor.stack
+            info = siginfo.of_x87_exception(stack.flags & ~stack.control, self.cpu.ip)
+        else:
+            info = siginfo.of_exception(vector, self.cpu.ip)
+        if vector == INVALID_OPCODE and (model := self._model_needed()):
+            cause = f"an instruction that the {self.chip.name} lacks (try --model {model})"
+            info = info._replace(cause=cause)
+        self._signals.deliver_fault(info)
+
+    def _model_needed(self) -> str | None:
+        """The first model that has the instruction at IP, if this one has not."""
+        instruction = decode(self.cpu.fetch(), self.cpu.bits)
+        if instruction and instruction.opcode.since > self.chip.instruction_set:
+            return first_chip_with(instruction.opcode.since).name
+        return None
+
+    def memory_fault(self, fault: MemoryFault) -> None:
+        fault = fault._replace(address=fault.address & WORD)
+        if fault.access != UC_MEM_FETCH_PROT or not self._space.let_execute(fault.address):
+            is_mapped = self._space.is_mapped(fault.address, fault.address + 1)
+            self._signals.deliver_fault(siginfo.of_memory_fault(fault, is_mapped))
+
+    def halt(self) -> None:
+        """HLT faults in ring 3, as it does here should the CPU let it pass."""
+        self.cpu.ip -= 1
+        self.cpu_exception(GENERAL_PROTECTION)

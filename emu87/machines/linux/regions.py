@@ -4,6 +4,7 @@ All are windows on one reservation of the host, so splitting or joining them cop
 """
 
 import ctypes
+import errno
 import mmap
 import sys
 from bisect import bisect_left, bisect_right
@@ -13,7 +14,9 @@ from typing import NamedTuple
 from unicorn import UC_PROT_EXEC, Uc
 
 from emu87.hook.guest import PAGE_SIZE
+from emu87.machines.linux.calls import failure
 
+_MOST_REGIONS = 1000  # Unicorn slows with their number, and aborts at 4096
 _NO_RESERVE = 0x4000 if sys.platform == "linux" else 0
 _CAN_DISCARD = sys.platform == "linux" and mmap.PAGESIZE == PAGE_SIZE
 
@@ -45,6 +48,9 @@ class Regions:
         first = bisect_right(regions, start, key=attrgetter("end"))
         last = bisect_left(regions, end, key=attrgetter("start"))
         old = regions[first:last]
+        covered = old and old[0].start <= start and end <= old[0].end
+        if covered and old[0].protection == protection and not protection & UC_PROT_EXEC:
+            return
         before = [old[0]._replace(end=start)] if old and old[0].start < start else []
         after = [old[-1]._replace(start=end)] if old and old[-1].end > end else []
         middle = Region(start, end, protection)
@@ -58,6 +64,8 @@ class Regions:
         ):
             middle, last = joined, last + 1
         new = [*before, *([middle] if protection else []), *after]
+        if len(regions) - (last - first) + len(new) > _MOST_REGIONS:
+            raise failure(errno.ENOMEM)
 
         for region in regions[first:last]:
             if region.protection & UC_PROT_EXEC:

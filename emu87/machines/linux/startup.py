@@ -19,9 +19,8 @@ from emu87.machines.linux.address_space import (
     page_floor,
 )
 from emu87.machines.linux.calls import WORD
+from emu87.machines.linux.clocks import TICKS_PER_SECOND
 from emu87.machines.linux.elf import PROGRAM_HEADER, Executable
-
-TICKS_PER_SECOND = 100
 
 _MOST_SEGMENTS = 100
 _FPU_TSC_CX8_CMOV_MMX = 0x00808111  # as CPUID spells them

@@ -1,0 +1,116 @@
+"""A file's status, permissions, size and times."""
+
+import errno
+import os
+from pathlib import Path
+
+from emu87.machines.linux.address_space import AddressSpace
+from emu87.machines.linux.calls import WORD, failure, serves, signed_pair
+from emu87.machines.linux.clocks import SECOND
+from emu87.machines.linux.descriptors import Descriptors, OpenFile
+from emu87.machines.linux.opening import PERMISSIONS, Opening
+from emu87.machines.linux.paths import HERE, Paths
+
+_NO_FOLLOW, _EMPTY_PATH = 0x100, 0x1000
+_STATUS = "Q4x5IQ4xqIQ6IQ"
+_QUAD = (1 << 64) - 1
+_NOW, _OMIT = (1 << 30) - 1, (1 << 30) - 2  # in the place of nanoseconds
+
+
+class Attributes:
+    def __init__(
+        self, space: AddressSpace, descriptors: Descriptors, paths: Paths, opening: Opening
+    ) -> None:
+        self._space, self._descriptors = space, descriptors
+        self._paths, self._opening = paths, opening
+
+    @serves(197)
+    def fstat64(self, number: int, buffer: int) -> None:
+        self._report(os.fstat(self._descriptors[number].host), buffer)
+
+    @serves(195, folder=HERE, flags=0)
+    @serves(196, folder=HERE, flags=_NO_FOLLOW)
+    @serves(300)
+    def fstatat64(self, folder: int, address: int, buffer: int, flags: int) -> None:
+        name = self._paths.name_at(address)
+        if not name and flags & _EMPTY_PATH:
+            self.fstat64(folder, buffer)
+        elif file := self._opening.special_file(name):
+            self._report(_status_of(file), buffer)
+        else:
+            self._report(self._paths.resolve(folder, name, not flags & _NO_FOLLOW).lstat(), buffer)
+
+    def _report(self, status: os.stat_result, buffer: int) -> None:
+        times = status.st_atime_ns, status.st_mtime_ns, status.st_ctime_ns
+        self._space.pack(
+            _STATUS,
+            buffer,
+            status.st_dev & _QUAD,
+            status.st_ino & WORD,
+            status.st_mode,
+            status.st_nlink,
+            status.st_uid,
+            status.st_gid,
+            status.st_rdev & _QUAD,
+            status.st_size,
+            status.st_blksize,
+            status.st_blocks,
+            *(part & WORD for time in times for part in divmod(time, SECOND)),
+            status.st_ino,
+        )
+
+    @serves(33, folder=HERE)
+    @serves(307)
+    def faccessat(self, folder: int, address: int, mode: int) -> None:
+        if file := self._opening.special_file(self._paths.name_at(address)):
+            _status_of(file)
+            return
+        path = self._paths.target(folder, address)
+        path.lstat()
+        if not os.access(path, mode & (os.R_OK | os.W_OK | os.X_OK)):
+            raise failure(errno.EACCES)
+
+    @serves(15, folder=HERE)
+    @serves(306)
+    def fchmodat(self, folder: int, address: int, mode: int) -> None:
+        self._paths.target(folder, address).chmod(mode & PERMISSIONS)
+
+    @serves(94)
+    def fchmod(self, number: int, mode: int) -> None:
+        os.fchmod(self._own_file(number), mode & PERMISSIONS)
+
+    @serves(92, high=0)
+    @serves(193)
+    def truncate64(self, address: int, low: int, high: int) -> None:
+        os.truncate(self._paths.target(HERE, address), signed_pair(low, high))
+
+    @serves(320)
+    def utimensat(self, folder: int, address: int, times: int) -> None:
+        file: Path | int = (
+            self._paths.target(folder, address) if address else self._own_file(folder)
+        )
+        wanted = self._space.unpack("4i", times) if times else (0, _NOW, 0, _NOW)
+        before = os.stat(file)
+        os.utime(file)
+        now = os.stat(file).st_mtime_ns
+
+        def choose(seconds: int, nanoseconds: int, old: int) -> int:
+            return {_NOW: now, _OMIT: old}.get(nanoseconds, seconds * SECOND + nanoseconds)
+
+        accessed = choose(wanted[0], wanted[1], before.st_atime_ns)
+        os.utime(file, ns=(accessed, choose(wanted[2], wanted[3], before.st_mtime_ns)))
+
+    def _own_file(self, number: int) -> int:
+        """The standard streams and the devices are not the guest's to change."""
+        file = self._descriptors[number]
+        if not file.path:
+            raise failure(errno.EPERM)
+        return file.host
+
+
+def _status_of(file: OpenFile) -> os.stat_result:
+    """This also closes a device that was opened only to be looked at."""
+    try:
+        return os.fstat(file.hold().host)
+    finally:
+        file.release()
