@@ -2,6 +2,7 @@
 
 import errno
 import os
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -16,9 +17,18 @@ class Sandbox:
         """
         path = self.root / path
         if follow_last_link or path.name in ("", ".."):
-            real = Path(os.path.realpath(path))
+            real = _real(path)
         else:
-            real = Path(os.path.realpath(path.parent), path.name)
+            real = _real(path.parent) / path.name
         if not real.is_relative_to(self.root):
             raise PermissionError(errno.EACCES, "outside the guest's folder", str(path))
         return real
+
+
+def _real(path: Path) -> Path:
+    """At a loop of links, `realpath` gives up and leaves the links after it unresolved."""
+    with suppress(RecursionError):
+        real = os.path.realpath(path)
+        if os.path.realpath(real) == real:
+            return Path(real)
+    raise OSError(errno.ELOOP, os.strerror(errno.ELOOP), str(path))
