@@ -23,6 +23,8 @@ class Core(Unit):
         self.opcodes = opcodes_of(self.chip)
         self.observer: Observer | None = None
         self.warns = True
+        self.ignores_error = False
+        """Like the IGNNE# pin: a machine sets it, and it lasts until no exception is pending."""
         self.executed = (c_uint64 * len(OPCODES))()
         """How often each instruction has run, by number."""
         self.outcomes = (c_uint64 * (EXCEPTIONS + 1))()
@@ -48,6 +50,8 @@ class Core(Unit):
         before = stack.snapshot() if observer else stack
         self.raised = 0
         opcode.perform(self, instruction)
+        if self.ignores_error and not stack.pending_exceptions():
+            self.ignores_error = False
 
         if not opcode.is_control:
             skipped = instruction.prefix_length if self.chip.points_past_prefixes else 0
@@ -64,7 +68,7 @@ class Core(Unit):
             observer(instruction, before)
 
     def take_pending_exception(self) -> None:
-        if pending := self.stack.pending_exceptions():
+        if not self.ignores_error and (pending := self.stack.pending_exceptions()):
             names = " and ".join(exception_names(pending))
             raise UnmaskedException(f"unmasked {names} pending at {self.where()}")
 
