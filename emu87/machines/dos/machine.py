@@ -1,51 +1,111 @@
-"""Runs a .COM program that prints."""
+"""Routes interrupts: to the program's handlers through the vector table, or to our services."""
 
-import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from emu87.chips import I80387
-from emu87.hook.vectors import MATH_FAULT
-from emu87.machines.dos.registers import Far, Registers
+from emu87.hook.vectors import DIVIDE_ERROR, MATH_FAULT, SINGLE_STEP
+from emu87.machines.dos import firmware
+from emu87.machines.dos.error_line import ErrorLine
+from emu87.machines.dos.executable import read_executable
+from emu87.machines.dos.pc import Pc
+from emu87.machines.dos.services import interrupt, serve
+from emu87.machines.dos.services.bios import TIMER
 from emu87.machines.launch import Launch
 from emu87.machines.machine import Machine
+from emu87.machines.watchdog import PERIOD
 
-_PSP = 0x200
+_FIRST_SERVICE = 0x10
+_INT_LENGTH = 2
+_CRT_CALIBRATION = bytes.fromhex("f7d0 f7d2 b93700 f7f1")  # NOT AX; NOT DX; MOV CX, 55; DIV CX
 
 
 class DosMachine(Machine):
     def __init__(self, launch: Launch, image: bytes) -> None:
+        program = read_executable(image)
         super().__init__(launch, 16, I80387)
-        self.uc.mem_map(0, 0x110000)
-        self.registers = r = Registers(self.cpu, self.memory)
-        self.memory.write(_PSP << 4, b"\xcd\x20".ljust(0x100, b"\0") + image)
-        r.ds = r.es = r.ss = _PSP
-        r.sp = 0xFFFE
-        r.jump(Far(0x100, _PSP))
+        self._pc = Pc(self)
+        self._registers = self._pc.registers
+        self._error_line = ErrorLine(self, self._pc.ports, self._registers)
+        self._pc.boot(program)
+
+    @contextmanager
+    def running(self, timeout: float | None = None) -> Iterator[None]:
+        with super().running(timeout), self._pc.keyboard.stream.single_keys():
+            try:
+                yield
+            except BaseException:
+                with suppress(OSError):  # it must not hide why the run has ended
+                    self._pc.screen.leave()
+                raise
+            self._pc.screen.update() if self.exit_code is None else self._pc.screen.leave()
+
+    def close(self) -> None:
+        self._pc.handles.close_all()
 
     def software_interrupt(self, vector: int) -> None:
-        r = self.registers
-        if handler := self.memory.read_int(4 * vector, 4):
-            r.enter_handler(Far(handler & 0xFFFF, handler >> 16))
+        self._refuse_protected_mode()
+        if self.cpu.linear_ip - _INT_LENGTH == firmware.rom_handler(vector).linear:
+            # A handler has chained to ours, which wants the state of the original caller.
+            self._registers.leave_handler()
+            serve(self._pc, vector)
             return
-        self.irreversible_events += 1
-        match vector, r.ah:
-            case 0x20, _:
-                self.exit(0)
-            case 0x21, 0x02:
-                os.write(self.launch.stdout, bytes([r.dl]))
-            case 0x21, 0x09:
-                os.write(self.launch.stdout, self.memory.read(r.ds_dx, 0xFFFF).partition(b"$")[0])
-            case 0x21, 0x25:
-                self.memory.write_int(4 * r.al, 4, r.ds << 16 | r.dx)
-            case 0x21, 0x40:
-                descriptor = self.launch.stderr if r.bx == 2 else self.launch.stdout
-                r.ax, r.carry = os.write(descriptor, self.memory.read(r.ds_dx, r.cx)), False
-            case 0x21, 0x4C:
-                self.exit(r.al)
-            case _:
-                self.crash(f"INT {vector:02X}h is not served")
+        if vector >= _FIRST_SERVICE:
+            # On a real PC a pending exception would have come before this call.
+            self.cpu.ip -= _INT_LENGTH
+            if self._take_math_interrupt():
+                return
+            self.cpu.ip += _INT_LENGTH
+        interrupt(self._pc, vector)
 
     def cpu_exception(self, vector: int) -> None:
-        self.software_interrupt(2 if vector == MATH_FAULT else vector)
+        self._refuse_protected_mode()
+        if vector == MATH_FAULT:
+            self._take_math_interrupt()
+        elif vector == DIVIDE_ERROR and self._is_calibrating_crt():
+            self._registers.dx, self._registers.ax = self._registers.cx - 1, 0xFFFF
+        elif vector == SINGLE_STEP or firmware.program_handler(self.memory, vector):
+            interrupt(self._pc, vector)
+        else:
+            super().cpu_exception(vector)
 
     def halt(self) -> None:
-        self.crash("the program halted")
+        self._refuse_protected_mode()
+        if not self._registers.interrupts_enabled:
+            self.cpu.ip -= 1
+            self.crash("the program has halted with interrupts disabled")
+        while not self._take_hardware_interrupt():
+            self.watchdog.sleep(PERIOD / 5)
+
+    def poll(self) -> None:
+        self._refuse_protected_mode()
+        self._pc.screen.update_if_still()
+        if not self._registers.is_in_interrupt_shadow:
+            self._take_hardware_interrupt()
+
+    def _take_hardware_interrupt(self) -> bool:
+        if self._take_math_interrupt():
+            return True
+        pc = self._pc
+        if not (
+            self._registers.interrupts_enabled and pc.ports.passes_timer and pc.clock.take_tick()
+        ):
+            return False
+        pc.ports.timer_in_service = True
+        interrupt(self._pc, TIMER)
+        return True
+
+    def _take_math_interrupt(self) -> bool:
+        vector = self._error_line.take_interrupt()
+        if vector is not None:
+            interrupt(self._pc, vector)
+        return vector is not None
+
+    def _is_calibrating_crt(self) -> bool:
+        """Turbo Pascal's Crt unit counts loops in a tick, and overflows on any fast CPU."""
+        start = max(self.cpu.linear_ip + 2 - len(_CRT_CALIBRATION), 0)
+        return self.memory.read_up_to(start, len(_CRT_CALIBRATION)) == _CRT_CALIBRATION
+
+    def _refuse_protected_mode(self) -> None:
+        if self.cpu.is_protected:
+            self.crash("DOS extenders are not supported: the program has entered protected mode")

@@ -91,8 +91,8 @@ class Registers:
         return Far(self.di, self.es).linear
 
     @property
-    def is_interruptible(self) -> bool:
-        return self.interrupts_enabled and not self.cpu.engine.state.hflags & _INTERRUPT_SHADOW
+    def is_in_interrupt_shadow(self) -> bool:
+        return bool(self.cpu.engine.state.hflags & _INTERRUPT_SHADOW)
 
     def jump(self, target: Far) -> None:
         self.cpu.ip, self.cs = target

@@ -1,0 +1,73 @@
+"""The PC's time of day, and its timer chip."""
+
+import time
+from collections.abc import Callable
+
+from emu87.machines.dos.layout import BiosData
+
+SECOND = 10**9
+_TIMER_HERTZ = 1_193_180
+_TICKS_A_DAY = 0x1800B0
+_FIRST_DATE, _LAST_DATE = (1980, 1, 1, 0, 0, 0), (2107, 12, 31, 23, 59, 58)
+
+
+class Clock:
+    def __init__(self, source: Callable[[], int], bios: BiosData) -> None:
+        self._source = source
+        self._bios = bios
+        self._adjustment = 0
+        start = source()
+        moment = time.localtime(start // SECOND)
+        seconds = 3600 * moment.tm_hour + 60 * moment.tm_min + moment.tm_sec
+        self._midnight = start - start % SECOND - seconds * SECOND
+        self._counted = self._announced = bios.ticks = self._ticks()
+
+    def now(self) -> tuple[time.struct_time, int]:
+        """Local time, and hundredths of a second."""
+        seconds, nanoseconds = divmod(self._source() + self._adjustment, SECOND)
+        return time.localtime(seconds), nanoseconds * 100 // SECOND
+
+    def set(self, date: tuple[int, ...], time_of_day: tuple[int, ...]) -> bool:
+        """Move the guest's calendar, never the host's. False for a day or time that is none."""
+        fields = (*date, *time_of_day)
+        if not _FIRST_DATE <= fields <= _LAST_DATE:
+            return False
+        seconds = _seconds(fields)
+        if time.localtime(seconds)[:6] != fields:
+            return False
+        self._adjustment = (seconds - self._source() // SECOND) * SECOND
+        return True
+
+    def timer_cycles(self) -> int:
+        return (self._source() - self._midnight) * _TIMER_HERTZ // SECOND
+
+    def take_tick(self) -> bool:
+        """Whether a timer interrupt is due. Those that were missed are not made up for."""
+        previous, self._announced = self._announced, self._ticks()
+        return self._announced != previous
+
+    def count_ticks(self) -> None:
+        """Bring the BIOS's counter up to date."""
+        previous, self._counted = self._counted, self._ticks()
+        days, self._bios.ticks = divmod(self._bios.ticks + self._counted - previous, _TICKS_A_DAY)
+        if days:
+            self._bios.past_midnight = 1
+
+    def _ticks(self) -> int:
+        return self.timer_cycles() >> 16
+
+
+def pack_timestamp(seconds: float) -> int:
+    """A file's date and time as DOS stores them, with the date in the high word."""
+    fields = min(max(time.localtime(seconds)[:6], _FIRST_DATE), _LAST_DATE)
+    year, month, day, hour, minute, second = fields
+    return (year - 1980) << 25 | month << 21 | day << 16 | hour << 11 | minute << 5 | second // 2
+
+
+def unpack_timestamp(stamp: int) -> int:
+    date = 1980 + (stamp >> 25), stamp >> 21 & 15, stamp >> 16 & 31
+    return _seconds((*date, stamp >> 11 & 31, stamp >> 5 & 63, 2 * (stamp & 31)))
+
+
+def _seconds(fields: tuple[int, ...]) -> int:
+    return int(time.mktime(time.struct_time((*fields, 0, 0, -1))))

@@ -1,0 +1,48 @@
+"""How the coprocessor's error signal reaches the CPU: by NMI in a PC, by IRQ13 in a PC/AT."""
+
+from emu87.machines.dos.ports import Ports
+from emu87.machines.dos.registers import Registers
+from emu87.machines.machine import Machine
+
+NMI, IRQ13 = 0x02, 0x75
+_FUTILE_INTERRUPTS = 200
+
+
+class ErrorLine:
+    """Each rise of the signal interrupts once. From then on waiting instructions ignore it, as
+    they do once an AT's handler has written to port F0, until the exception has been cleared.
+    """
+
+    def __init__(self, machine: Machine, ports: Ports, registers: Registers) -> None:
+        self._machine = machine
+        self._core = machine.coprocessor.core
+        self._ports = ports
+        self._registers = registers
+        self._requested = False
+        self._last_cause = 0, 0
+        self._repeats = 0
+
+    def take_interrupt(self) -> int | None:
+        """The vector that the CPU must take now, if any."""
+        core = self._core
+        if not core.stack.pending_exceptions():
+            core.ignores_error = self._requested = False
+        elif not core.ignores_error:
+            core.ignores_error = self._requested = True
+            self._machine.irreversible_events += 1
+        if not self._requested:
+            return None
+        is_nmi = core.chip.has_interrupt_mask
+        if not is_nmi and not (self._registers.interrupts_enabled and self._ports.passes_irq13):
+            return None
+        self._requested = False
+        self._check_progress()
+        return NMI if is_nmi else IRQ13
+
+    def _check_progress(self) -> None:
+        """A handler that reloads the flags which it should clear is called again for ever."""
+        cause = self._machine.cpu.linear_ip, sum(self._core.outcomes[1:])
+        futile = cause == self._last_cause and not self._machine.launch.unicorn_fpu
+        self._last_cause, self._repeats = cause, self._repeats + 1 if futile else 0
+        if self._repeats == _FUTILE_INTERRUPTS:
+            self._machine.crash("the program's handler keeps restoring an unmasked x87 exception")

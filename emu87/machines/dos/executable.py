@@ -1,0 +1,110 @@
+"""Reads .COM and MZ .EXE files, and knows the kinds of .EXE that need more than DOS."""
+
+import struct
+from typing import NamedTuple
+
+from emu87.errors import Error
+from emu87.machines.dos.arena import paragraphs
+from emu87.machines.dos.registers import Far
+
+_LARGEST_COM = 0xFF00
+_PAGE = 512
+_HEADER = struct.Struct("<2s13H")
+_NEW_HEADER_POINTER = 0x3C
+_NE_TARGET, _NE_WINDOWS = 0x36, (b"\x02", b"\x04")
+_EXTENDED = "needs a DOS extender"
+_APPENDED_PROGRAMS = (b"\x4c\x01", b"P3", b"P2", b"BW")  # DJGPP, Phar Lap and DOS/16M
+_SMALLEST_APPENDED_PROGRAM = 0x1000
+
+
+class Executable(NamedTuple):
+    """Sizes are in paragraphs, and segments count from where the code is loaded."""
+
+    code: bytes
+    least_extra: int
+    most_extra: int = 0xFFFF
+    relocations: tuple[Far, ...] = ()
+    entry: Far | None = None
+    """A .COM file has none, nor a stack."""
+    stack: Far = Far(0, 0)
+
+    @property
+    def size(self) -> int:
+        return paragraphs(len(self.code))
+
+    def relocated(self, segment: int) -> bytes:
+        code = bytearray(self.code)
+        for place in self.relocations:
+            if place.linear + 2 <= len(code):
+                (word,) = struct.unpack_from("<H", code, place.linear)
+                struct.pack_into("<H", code, place.linear, word + segment & 0xFFFF)
+        return bytes(code)
+
+
+def read_executable(image: bytes) -> Executable:
+    if image[:2] in (b"MZ", b"ZM"):
+        return _read_exe(image)
+    if len(image) > _LARGEST_COM:
+        raise Error(
+            f"this is no .EXE or ELF program, and too large for a .COM ({len(image)} bytes; "
+            f"the limit is {_LARGEST_COM})"
+        )
+    return Executable(image, least_extra=0)
+
+
+def _read_exe(image: bytes) -> Executable:
+    if len(image) < _HEADER.size:
+        raise Error("this .EXE is cut short within its header")
+    (
+        _,
+        last_page,
+        pages,
+        relocation_count,
+        header_size,
+        least,
+        most,
+        ss,
+        sp,
+        _,
+        ip,
+        cs,
+        table,
+        _,
+    ) = _HEADER.unpack_from(image)
+    start, end = 16 * header_size, _PAGE * pages
+    declared = end - (-last_page % _PAGE if last_page < _PAGE else 0)
+    _refuse_other_systems(image, table, declared)
+    table_end = table + 4 * relocation_count if relocation_count else 0
+    # Some linkers leave out the length of the last page.
+    needed = max(declared if last_page else end - _PAGE + 1, table_end)
+    if len(image) < needed:
+        raise Error(f"this .EXE is cut short: it has {len(image)} bytes of {needed}")
+    if start >= min(declared, len(image)):
+        raise Error("this .EXE has a damaged header, which leaves no room for code")
+    relocations = tuple(map(Far._make, struct.iter_unpack("<2H", image[table:table_end])))
+    # DOS makes room for the whole of the last page.
+    code = image[start:declared]
+    slack = paragraphs(end - start) - paragraphs(len(code))
+    return Executable(
+        code, least + slack, most and most + slack, relocations, Far(ip, cs), Far(sp, ss)
+    )
+
+
+def _refuse_other_systems(image: bytes, relocation_table: int, end: int) -> None:
+    """An OS/2 program is let through, as many have a DOS half that does the whole job."""
+    pointer = int.from_bytes(image[_NEW_HEADER_POINTER : _NEW_HEADER_POINTER + 4], "little")
+    header = image[pointer : pointer + 0x40] if pointer >= 0x40 else b""
+    has_new_header = relocation_table >= 0x40 or relocation_table == 0
+    if header.startswith(b"PE\0\0"):
+        cause = "is for Windows (a PE file)"
+    elif has_new_header and header[:2] == b"NE" and header[_NE_TARGET:][:1] in _NE_WINDOWS:
+        cause = "is for 16-bit Windows (an NE file)"
+    elif header[:4] in (b"LE\0\0", b"LX\0\0"):
+        cause = f"{_EXTENDED} (an {header[:2].decode()} file)"
+    elif (
+        image.startswith(_APPENDED_PROGRAMS, end) and len(image) > end + _SMALLEST_APPENDED_PROGRAM
+    ):
+        cause = _EXTENDED
+    else:
+        return
+    raise Error(f"this program {cause}; of .EXE files emu87 runs only those for real-mode DOS")

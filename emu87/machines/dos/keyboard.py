@@ -1,0 +1,170 @@
+"""Standard input as a PC's keyboard: single keys with their scan codes, and whole lines."""
+
+import re
+from collections import deque
+from collections.abc import Callable
+from typing import NoReturn
+
+from emu87.machines.dos.terminal import CODE_PAGE, Stream
+from emu87.machines.machine import Machine
+
+BACKSPACE, ENTER, END_OF_FILE, ESCAPE = 0x08, 0x0D, 0x1A, 0x1B
+_CTRL_D = 0x04
+
+# What a program may ask for after its input has ended, before it is stopped.
+_LAST_KEYS = bytes([END_OF_FILE, ENTER] * 4)
+_LAST_READS = 100
+_IDLE_LOOKS = 10_000
+"""So many looks at the keyboard with no other work between them mean that the program waits."""
+_IDLE_PAUSE = 0.005
+
+_KEY_ROWS = {
+    0x01: (b"\x1b1234567890-=\b\tqwertyuiop[]\r", b"\x1b!@#$%^&*()_+\b\tQWERTYUIOP{}"),
+    0x1E: (b"asdfghjkl;'`", b'ASDFGHJKL:"~'),
+    0x2B: (b"\\zxcvbnm,./", b"|ZXCVBNM<>?"),
+    0x39: (b" ",),
+}
+_SCAN_CODES = {
+    character: scan_code
+    for first, rows in _KEY_ROWS.items()
+    for row in rows
+    for scan_code, character in enumerate(row, first)
+}
+_TERMINAL_KEY = re.compile(r"\x1b[\[O]([0-9;]*[A-Za-z~])|.", re.DOTALL)
+_FUNCTION_KEYS = ("P", "Q", "R", "S", "15~", "17~", "18~", "19~", "20~", "21~")
+_ESCAPE_SEQUENCES = (
+    {"A": 0x48, "B": 0x50, "C": 0x4D, "D": 0x4B, "H": 0x47, "F": 0x4F}
+    | {"1~": 0x47, "2~": 0x52, "3~": 0x53, "4~": 0x4F, "5~": 0x49, "6~": 0x51}
+    | {sequence: scan_code for scan_code, sequence in enumerate(_FUNCTION_KEYS, 0x3B)}
+)
+
+
+def key_of(character: int) -> int:
+    """A key is its scan code in the high byte, and its character or 0 in the low."""
+    letter = character | 0x40 if character < 0x20 else character
+    return _SCAN_CODES.get(character, _SCAN_CODES.get(letter, 0)) << 8 | character
+
+
+def edit_line(
+    take: Callable[[], int], echo: Callable[[bytes], None], limit: int
+) -> tuple[bytes, int]:
+    """Let the user type a line. Returns it, and the character that ended it."""
+    line = b""
+    while (character := take()) not in (ENTER, END_OF_FILE):
+        if character in (BACKSPACE, ESCAPE):
+            kept = line[:-1] if character == BACKSPACE else b""
+            echo(b"\b \b" * (len(line) - len(kept)))
+            line = kept
+        elif character == 0:
+            take()  # the scan code of a key that has no character
+        elif character != ord("\n") and len(line) < limit:
+            line += bytes([character])
+            echo(line[-1:])
+    return line, character
+
+
+class Keyboard:
+    def __init__(self, machine: Machine, before_waiting: Callable[[], None]) -> None:
+        self.stream = Stream(machine.launch.stdin, machine.watchdog)
+        self._machine = machine
+        self._before_waiting = before_waiting
+        self._keys: deque[int] = deque()
+        self._piped = bytearray()
+        self._ended = False
+        self._last_keys = iter(_LAST_KEYS)
+        self._last_reads = _LAST_READS
+        self._idle_looks = 0
+        self._work = 0
+
+    def peek(self) -> int | None:
+        """The next key, if there is one already."""
+        if not self._has_key() and not self._ended and self.stream.is_readable():
+            self._receive()
+        if not self._has_key() and self._is_idle():
+            self._before_waiting()
+            if self._ended:
+                self._press_last_key()
+            else:
+                self.stream.is_readable(within=_IDLE_PAUSE)
+        if self._keys:
+            return self._keys[0]
+        return key_of(self._piped[:1].replace(b"\n", b"\r")[0]) if self._piped else None
+
+    def take(self) -> int:
+        self._before_waiting()
+        self._idle_looks = 0
+        while not self._has_key():
+            self._press_last_key() if self._ended else self._receive()
+        if self._keys:
+            return self._keys.popleft()
+        if self._piped == b"\r" and self.stream.is_readable():
+            self._receive()
+        if self._piped.startswith(b"\r\n"):
+            del self._piped[0]
+        character = self._piped.pop(0)
+        return key_of(ENTER if character == ord("\n") else character)
+
+    def press(self, key: int) -> None:
+        self._keys.append(key)
+
+    def put_back(self, key: int) -> None:
+        self._keys.appendleft(key)
+
+    def note_work(self) -> None:
+        self._idle_looks = 0
+
+    def note_read_past_end(self) -> None:
+        self._last_reads -= 1
+        if self._last_reads < 0:
+            self._give_up()
+
+    def read_piped(self, limit: int) -> bytes:
+        """Redirected input up to the end of a line, so that the rest is there for single keys."""
+        self._before_waiting()
+        while not self._ended and b"\n" not in self._piped and len(self._piped) <= limit:
+            self._receive()
+        if not self._piped:
+            self.note_read_past_end()
+        length = self._piped.find(b"\n") + 1
+        if not length:
+            length = limit
+        elif not self._piped.endswith(b"\r\n", 0, length):
+            self._piped.insert(length - 1, ord("\r"))
+            length += 1
+        data = bytes(self._piped[:length])
+        del self._piped[:length]
+        return data
+
+    def _has_key(self) -> bool:
+        return bool(self._keys or self._piped)
+
+    def _receive(self) -> None:
+        data = self.stream.read()
+        self._ended = not data
+        if not self.stream.is_terminal:
+            self._piped += data
+            return
+        for match in _TERMINAL_KEY.finditer(data.decode(self.stream.encoding, "replace")):
+            if match[1] is None:
+                character = match[0].encode(CODE_PAGE, "replace")[0]
+                synonyms = {ord("\n"): ENTER, 0x7F: BACKSPACE, _CTRL_D: END_OF_FILE}
+                self.press(key_of(synonyms.get(character, character)))
+            elif match[1] in _ESCAPE_SEQUENCES:
+                self.press(_ESCAPE_SEQUENCES[match[1]] << 8)
+
+    def _is_idle(self) -> bool:
+        self._idle_looks += 1
+        if self._idle_looks % 100 == 1:  # adding up the x87 instructions takes a while
+            previous, self._work = self._work, sum(self._machine.coprocessor.core.executed)
+            if self._work != previous:
+                self._idle_looks = 1
+        return self._idle_looks > _IDLE_LOOKS
+
+    def _press_last_key(self) -> None:
+        """Enough for `Press any key` and `Press Enter`, but not to keep a menu turning."""
+        if (character := next(self._last_keys, None)) is None:
+            self._give_up()
+        self.press(key_of(character))
+
+    def _give_up(self) -> NoReturn:
+        self._machine.crash("the program keeps asking for input after the end of standard input")

@@ -1,0 +1,79 @@
+"""What the BIOS and DOS do for a program: one module for each family of calls."""
+
+from emu87.machines.dos import firmware
+from emu87.machines.dos.errors import Code, DosError, Unserved
+from emu87.machines.dos.pc import Pc
+from emu87.machines.dos.services import (
+    bios,
+    characters,
+    directories,
+    emulator,
+    fcbs,
+    files,
+    programs,
+    system,
+    video,
+)
+from emu87.machines.dos.services.table import DOS, Call
+
+_SERVICES = {
+    call: service
+    for family in (bios, characters, directories, emulator, fcbs, files, programs, system, video)
+    for call, service in family.serves.items()
+}
+_HAVE_FUNCTIONS = {call[0] for call in _SERVICES if len(call) > 1}
+_HAVE_SUBFUNCTIONS = {call[:2] for call in _SERVICES if len(call) > 2}
+_FIRST_WITH_STATUS = 0x38
+"""DOS's functions from this one on report through the carry flag."""
+_FAILURES_IN_AH = {0x13: 0x01, 0x14: 0x80, 0x15: 0x86, 0x1A: 0x86, 0x25: 0x80, 0x26: 0x80}
+
+
+def interrupt(pc: Pc, vector: int) -> None:
+    """Go through the vector table."""
+    if handler := firmware.program_handler(pc.memory, vector):
+        pc.registers.enter_handler(handler)
+    else:
+        serve(pc, vector)
+
+
+def serve(pc: Pc, vector: int) -> None:
+    """Do the work of the ROM's handler, on the registers of its caller."""
+    r = pc.registers
+    call = vector, r.ah, r.al
+    service = _SERVICES.get(call) or _SERVICES.get(call[:2]) or _SERVICES.get(call[:1])
+    try:
+        if service is None:
+            raise Unserved
+        pc.machine.irreversible_events += not service.is_reversible
+        if not service.is_idle:
+            pc.keyboard.note_work()
+        if vector == DOS and r.ah >= _FIRST_WITH_STATUS:
+            r.carry = False
+        service.handler(pc, r)
+    except DosError as error:
+        _report(pc, error.code)
+    except Unserved:
+        _refuse(pc, call)
+
+
+def _report(pc: Pc, code: Code) -> None:
+    r = pc.registers
+    pc.dos.last_error = code
+    if r.ah >= _FIRST_WITH_STATUS:
+        r.ax, r.carry = code, True
+    else:
+        r.al = 0xFF
+
+
+def _refuse(pc: Pc, call: Call) -> None:
+    r, (vector, function, subfunction) = pc.registers, call
+    name = f"INT {vector:02X}h"
+    if call[:2] in _HAVE_SUBFUNCTIONS:
+        name += f" function {function:02X}{subfunction:02X}h"
+    elif vector in _HAVE_FUNCTIONS or vector in _FAILURES_IN_AH:
+        name += f" function {function:02X}h"
+    pc.warn(name, "is not served")
+    if vector == DOS:
+        _report(pc, Code.INVALID_FUNCTION)
+    elif vector in _FAILURES_IN_AH:
+        r.ah, r.carry = _FAILURES_IN_AH[vector], True

@@ -1,0 +1,160 @@
+"""The BIOS but for video: hardware interrupts, equipment, the keyboard and the clock."""
+
+from emu87.alu.words import exception_names
+from emu87.hook.vectors import DIVIDE_ERROR, INVALID_OPCODE, SINGLE_STEP
+from emu87.machines.dos import firmware
+from emu87.machines.dos.error_line import IRQ13, NMI
+from emu87.machines.dos.pc import Pc
+from emu87.machines.dos.registers import Registers
+from emu87.machines.dos.services.table import Services
+from emu87.machines.machine import describe_exception
+
+TIMER = 0x08
+_USER_TIMER = 0x1C
+_SYSTEM, _KEYBOARD, _PRINTER, _CLOCK, _MOUSE = 0x15, 0x16, 0x17, 0x1A, 0x33
+_PRINTER_READY = 0x90
+_UNSUPPORTED = 0x86
+
+serves = Services()
+serves.ignore((SINGLE_STEP,), (0x03,), (0x04,), (0x09,), (0x1B,), (_USER_TIMER,))
+serves.ignore((_KEYBOARD, 0x03), (_KEYBOARD, 0x55), (_MOUSE,))  # key rate; resident helpers
+
+
+def _pass_on(pc: Pc, vector: int) -> bool:
+    handler = firmware.program_handler(pc.memory, vector)
+    if handler:
+        pc.registers.enter_handler(handler)
+    return handler is not None
+
+
+@serves(DIVIDE_ERROR)
+def divide_error(pc: Pc, r: Registers) -> None:
+    pc.machine.crash(describe_exception(DIVIDE_ERROR))
+
+
+@serves(INVALID_OPCODE)
+def invalid_opcode(pc: Pc, r: Registers) -> None:
+    pc.machine.crash(describe_exception(INVALID_OPCODE))
+
+
+@serves(TIMER, reversible=True, idle=True)
+def timer_tick(pc: Pc, r: Registers) -> None:
+    pc.clock.count_ticks()
+    pc.ports.timer_in_service = False
+    _pass_on(pc, _USER_TIMER)
+
+
+@serves(IRQ13, reversible=True)
+def coprocessor_error(pc: Pc, r: Registers) -> None:
+    """An AT's BIOS calls INT 2, where programs for the 8087 have their handler."""
+    if not _pass_on(pc, NMI):
+        unclaimed_nmi(pc, r)
+
+
+@serves(NMI, reversible=True)
+def unclaimed_nmi(pc: Pc, r: Registers) -> None:
+    if pending := pc.machine.coprocessor.stack.pending_exceptions():
+        topic = f"an unmasked x87 exception ({', '.join(exception_names(pending))})"
+        pc.warn(topic, "has no handler; the program goes on")
+
+
+@serves(0x11, reversible=True)
+def equipment(pc: Pc, r: Registers) -> None:
+    r.ax = pc.bios.equipment
+
+
+@serves(0x12, reversible=True)
+def memory_size(pc: Pc, r: Registers) -> None:
+    r.ax = pc.bios.kilobytes
+
+
+@serves(_SYSTEM, 0x86, idle=True)
+def wait(pc: Pc, r: Registers) -> None:
+    pc.screen.update()
+    pc.machine.watchdog.sleep((r.cx << 16 | r.dx) / 1e6)
+    pc.clock.count_ticks()
+    r.carry = False
+
+
+@serves(_SYSTEM, 0x88, reversible=True)
+def extended_memory_size(pc: Pc, r: Registers) -> None:
+    r.ax, r.carry = 0, False
+
+
+@serves(_SYSTEM, 0x89)
+def enter_protected_mode(pc: Pc, r: Registers) -> None:
+    pc.machine.crash("DOS extenders are not supported: the program asks for protected mode")
+
+
+@serves(_SYSTEM, 0x10, reversible=True, idle=True)
+@serves(_SYSTEM, 0xC0, reversible=True)
+@serves(_SYSTEM, 0xC2, reversible=True)
+def absent_feature(pc: Pc, r: Registers) -> None:
+    """Looks for TopView, a PS/2's description of itself, and its mouse."""
+    r.ah, r.carry = _UNSUPPORTED, True
+
+
+@serves(_KEYBOARD, 0x00)
+@serves(_KEYBOARD, 0x10)
+def read_key(pc: Pc, r: Registers) -> None:
+    r.ax = pc.keyboard.take()
+
+
+@serves(_KEYBOARD, 0x01, idle=True)
+@serves(_KEYBOARD, 0x11, idle=True)
+def peek_key(pc: Pc, r: Registers) -> None:
+    pc.screen.update()
+    key = pc.keyboard.peek()
+    r.zero = key is None
+    if key is not None:
+        r.ax = key
+
+
+@serves(_KEYBOARD, 0x02, reversible=True, idle=True)
+@serves(_KEYBOARD, 0x12, reversible=True, idle=True)
+def shift_keys(pc: Pc, r: Registers) -> None:
+    r.ax = pc.bios.shift_keys
+
+
+@serves(_KEYBOARD, 0x05)
+def store_key(pc: Pc, r: Registers) -> None:
+    pc.keyboard.press(r.cx)
+    r.al = 0
+
+
+@serves(_PRINTER)
+def printer(pc: Pc, r: Registers) -> None:
+    if r.ah == 0:
+        pc.open_device("PRN").write(bytes([r.al]))
+    r.ah = _PRINTER_READY
+
+
+@serves(_CLOCK, 0x00, idle=True)
+def read_ticks(pc: Pc, r: Registers) -> None:
+    pc.clock.count_ticks()
+    r.cx, r.dx = divmod(pc.bios.ticks, 0x10000)
+    r.al, pc.bios.past_midnight = pc.bios.past_midnight, 0
+
+
+@serves(_CLOCK, 0x01)
+def set_ticks(pc: Pc, r: Registers) -> None:
+    pc.clock.count_ticks()
+    pc.bios.ticks = r.cx << 16 | r.dx
+
+
+@serves(_CLOCK, 0x02, idle=True)
+def read_real_time(pc: Pc, r: Registers) -> None:
+    now = pc.clock.now()[0]
+    r.ch, r.cl, r.dh, r.dl = map(_bcd, (now.tm_hour, now.tm_min, now.tm_sec, 0))
+    r.carry = False
+
+
+@serves(_CLOCK, 0x04, idle=True)
+def read_real_date(pc: Pc, r: Registers) -> None:
+    now = pc.clock.now()[0]
+    r.cx, r.dh, r.dl = map(_bcd, (now.tm_year, now.tm_mon, now.tm_mday))
+    r.carry = False
+
+
+def _bcd(number: int) -> int:
+    return int(str(number), 16)

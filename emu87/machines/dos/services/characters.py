@@ -1,0 +1,104 @@
+"""DOS's oldest calls, for characters on standard input and output."""
+
+from contextlib import suppress
+from functools import partial
+
+from emu87.machines.dos.console import ConsoleFile
+from emu87.machines.dos.errors import DosError
+from emu87.machines.dos.handles import STANDARD_INPUT, STANDARD_OUTPUT
+from emu87.machines.dos.keyboard import END_OF_FILE, ENTER, edit_line
+from emu87.machines.dos.pc import Pc
+from emu87.machines.dos.registers import Registers
+from emu87.machines.dos.services.table import DOS, Services
+
+_AUXILIARY, _PRINTER = 3, 4
+
+serves = Services()
+
+
+def _write(pc: Pc, data: bytes, handle: int = STANDARD_OUTPUT) -> None:
+    with suppress(DosError):  # these calls have no way to fail
+        pc.handles[handle].write(data)
+
+
+def _take(pc: Pc) -> int:
+    file = pc.handles[STANDARD_INPUT]
+    if isinstance(file, ConsoleFile):
+        return pc.console.take_character()
+    if data := file.read(1):
+        return data[0]
+    pc.keyboard.note_read_past_end()
+    return END_OF_FILE
+
+
+@serves(DOS, 0x01)
+def read_with_echo(pc: Pc, r: Registers) -> None:
+    r.al = _take(pc)
+    if r.al != END_OF_FILE:
+        _write(pc, bytes([r.al]))
+
+
+@serves(DOS, 0x02)
+def write_character(pc: Pc, r: Registers) -> None:
+    _write(pc, bytes([r.dl]))
+    r.al = r.dl
+
+
+@serves(DOS, 0x03, reversible=True)
+def read_auxiliary(pc: Pc, r: Registers) -> None:
+    r.al = END_OF_FILE
+
+
+@serves(DOS, 0x04)
+@serves(DOS, 0x05)
+def write_to_port(pc: Pc, r: Registers) -> None:
+    _write(pc, bytes([r.dl]), _AUXILIARY if r.ah == 0x04 else _PRINTER)
+
+
+@serves(DOS, 0x06, idle=True)
+def direct_console(pc: Pc, r: Registers) -> None:
+    if r.dl != 0xFF:
+        pc.keyboard.note_work()
+        write_character(pc, r)
+    else:
+        r.zero = not pc.handles[STANDARD_INPUT].has_input()
+        r.al = 0 if r.zero else _take(pc)
+
+
+@serves(DOS, 0x07)
+@serves(DOS, 0x08)
+def read_character(pc: Pc, r: Registers) -> None:
+    r.al = _take(pc)
+
+
+@serves(DOS, 0x09)
+def write_string(pc: Pc, r: Registers) -> None:
+    text, end, _ = pc.memory.read(r.ds_dx, 0x10000 - r.dx).partition(b"$")
+    if not end:
+        pc.machine.crash("INT 21h function 09h was given a string with no $ at its end")
+    _write(pc, text)
+    r.al = ord("$")
+
+
+@serves(DOS, 0x0A)
+def read_line(pc: Pc, r: Registers) -> None:
+    if room := pc.memory.read_int(r.ds_dx, 1):
+        line, ending = edit_line(partial(_take, pc), partial(_write, pc), room - 1)
+        if ending == END_OF_FILE and not line and room > 1:
+            line = bytes([END_OF_FILE])
+        _write(pc, bytes([ENTER]))
+        pc.memory.write(r.ds_dx + 1, bytes([len(line), *line, ENTER]))
+
+
+@serves(DOS, 0x0B, idle=True)
+def input_status(pc: Pc, r: Registers) -> None:
+    r.al = 0xFF if pc.handles[STANDARD_INPUT].has_input() else 0
+
+
+@serves(DOS, 0x0C)
+def flush_and_read(pc: Pc, r: Registers) -> None:
+    """Nothing is flushed: input that is there early is meant for this very call."""
+    if r.al in (0x01, 0x06, 0x07, 0x08, 0x0A):
+        serves[DOS, r.al].handler(pc, r)
+    else:
+        r.al = 0

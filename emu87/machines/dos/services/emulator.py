@@ -1,0 +1,44 @@
+"""INT 34h to 3Eh, which Microsoft's and Borland's linkers put in place of x87 instructions.
+
+For a program with no handlers of its own we do what theirs do when a coprocessor is fitted:
+patch the real instruction back in, and return to it.
+"""
+
+from emu87.isa.instruction import CS, DS, ES, ESCAPE_BYTE, SEGMENT_PREFIXES, SS, WAIT_BYTE
+from emu87.machines.dos.errors import Unserved
+from emu87.machines.dos.firmware import INT
+from emu87.machines.dos.pc import Pc
+from emu87.machines.dos.registers import Registers
+from emu87.machines.dos.services.table import Services
+
+_FIRST_ESCAPE, _WITH_SEGMENT, _LONE_WAIT, _SHORTCUT = 0x34, 0x3C, 0x3D, 0x3E
+_NOP = 0x90
+
+serves = Services()
+
+
+def restore_instruction(pc: Pc, r: Registers) -> None:
+    address = r.cpu.linear_ip - 2
+    opcode, vector, following = pc.memory.read(address, 3)
+    if opcode != INT or not _FIRST_ESCAPE <= vector <= _LONE_WAIT:
+        raise Unserved  # the handler was called in some other way
+    if vector == _LONE_WAIT:
+        code = [_NOP, WAIT_BYTE]
+    elif vector == _WITH_SEGMENT:
+        segment = (DS, SS, CS, ES)[following >> 6]
+        code = [WAIT_BYTE, SEGMENT_PREFIXES[segment], ESCAPE_BYTE + (following & 7)]
+    else:
+        code = [WAIT_BYTE, ESCAPE_BYTE + vector - _FIRST_ESCAPE]
+    pc.memory.write(address, bytes(code))
+    r.cpu.ip -= 2
+
+
+for _vector in range(_FIRST_ESCAPE, _SHORTCUT):
+    serves(_vector, reversible=True)(restore_instruction)
+
+
+@serves(_SHORTCUT)
+def borland_shortcut(pc: Pc, r: Registers) -> None:
+    """The bytes after it are operands, so the program cannot go on."""
+    r.cpu.ip -= 2
+    pc.machine.crash("the program has no handler for Borland's emulator call INT 3Eh")

@@ -1,0 +1,167 @@
+"""DOS's calls for memory, and for starting and ending programs."""
+
+import os
+from contextlib import closing, suppress
+
+from emu87.errors import Error
+from emu87.machines.dos.arena import NoRoom, paragraphs
+from emu87.machines.dos.drive import Place
+from emu87.machines.dos.errors import Code, DosError
+from emu87.machines.dos.executable import Executable, read_executable
+from emu87.machines.dos.layout import Number, Pointer, Structure
+from emu87.machines.dos.pc import Pc
+from emu87.machines.dos.processes import Command
+from emu87.machines.dos.registers import Registers
+from emu87.machines.dos.services.table import DOS, Services
+
+_RESIDENT = 0x0300
+_SMALLEST_RESIDENT = 6
+_LARGEST_LOAD = 2 << 20
+
+serves = Services()
+
+
+class ProgramParameters(Structure):
+    environment = Number(0)
+    tail = Pointer(2)
+    first_fcb = Pointer(6)
+    second_fcb = Pointer(10)
+
+
+class OverlayParameters(Structure):
+    segment = Number(0)
+    relocation = Number(2)
+
+
+@serves(DOS, 0x48, reversible=True)
+@serves(DOS, 0x4A, reversible=True)
+def allocate_or_resize(pc: Pc, r: Registers) -> None:
+    try:
+        if r.ah == 0x48:
+            r.ax = pc.arena.allocate(r.bx, pc.dos.process).segment
+        else:
+            pc.arena.resize(r.es, r.bx)
+            r.ax = r.es
+    except NoRoom as error:
+        r.bx = error.available
+        raise
+
+
+@serves(DOS, 0x49, reversible=True)
+def free(pc: Pc, r: Registers) -> None:
+    pc.arena.free(r.es)
+
+
+@serves(DOS, 0x58, 0x00, reversible=True)
+def get_strategy(pc: Pc, r: Registers) -> None:
+    r.ax = pc.dos.allocation_strategy
+
+
+@serves(DOS, 0x58, 0x01, reversible=True)
+def set_strategy(pc: Pc, r: Registers) -> None:
+    pc.dos.allocation_strategy = r.bx
+
+
+@serves(DOS, 0x58, 0x02, reversible=True)
+def is_upper_memory_linked(pc: Pc, r: Registers) -> None:
+    r.al = 0
+
+
+@serves(DOS, 0x58, 0x03, reversible=True)
+def link_upper_memory(pc: Pc, r: Registers) -> None:
+    raise DosError(Code.INVALID_FUNCTION)  # there is none
+
+
+def _read_program(pc: Pc, place: Place) -> Executable:
+    if place.parts == (b"COMMAND.COM",) and not place.exists():
+        pc.warn("a shell command", "fails: there is no COMMAND.COM")
+    if place.device:
+        raise DosError(Code.FILE_NOT_FOUND)
+    with closing(pc.open(place, os.O_RDONLY)) as file:
+        try:
+            return read_executable(file.read(_LARGEST_LOAD))
+        except Error as error:
+            pc.warn(f"loading {place.host.name}", f"fails: {error}")
+            raise DosError(Code.INVALID_FORMAT) from None
+
+
+@serves(DOS, 0x4B, 0x00)
+def execute(pc: Pc, r: Registers) -> None:
+    place, parameters = pc.place_at(r.ds_dx), ProgramParameters(pc.memory, r.es_bx)
+    command = Command(
+        place.dos_path,
+        pc.memory.read(parameters.tail.linear, 128),
+        pc.memory.read(parameters.first_fcb.linear, 12),
+        pc.memory.read(parameters.second_fcb.linear, 12),
+        parameters.environment,
+    )
+    pc.processes.start(_read_program(pc, place), command)
+
+
+@serves(DOS, 0x4B, 0x03)
+def load_overlay(pc: Pc, r: Registers) -> None:
+    overlay = _read_program(pc, pc.place_at(r.ds_dx))
+    parameters = OverlayParameters(pc.memory, r.es_bx)
+    pc.memory.write(parameters.segment << 4, overlay.relocated(parameters.relocation))
+
+
+def _end(pc: Pc, return_code: int, resident_size: int | None = None) -> None:
+    if resident_size is not None:
+        with suppress(DosError):
+            pc.arena.resize(pc.dos.process, max(resident_size, _SMALLEST_RESIDENT))
+        return_code |= _RESIDENT
+    try:
+        has_parent = pc.processes.end(return_code, stays_resident=resident_size is not None)
+    except DosError:
+        pc.machine.crash("a program has ended with DOS's memory control blocks destroyed")
+    if not has_parent:
+        pc.machine.exit(return_code & 0xFF)
+
+
+@serves(0x20)
+@serves(DOS, 0x00)
+def terminate(pc: Pc, r: Registers) -> None:
+    _end(pc, 0)
+
+
+@serves(DOS, 0x4C)
+def exit_with_code(pc: Pc, r: Registers) -> None:
+    _end(pc, r.al)
+
+
+@serves(0x27)
+def terminate_and_stay(pc: Pc, r: Registers) -> None:
+    _end(pc, 0, paragraphs(r.dx))
+
+
+@serves(DOS, 0x31)
+def exit_and_stay(pc: Pc, r: Registers) -> None:
+    _end(pc, r.al, r.dx)
+
+
+@serves(DOS, 0x4D, reversible=True)
+def take_return_code(pc: Pc, r: Registers) -> None:
+    r.ax, pc.dos.return_code = pc.dos.return_code, 0
+
+
+@serves(DOS, 0x26, reversible=True)
+def copy_psp(pc: Pc, r: Registers) -> None:
+    current = pc.processes.current
+    pc.processes.make_psp(r.dx, current.end_of_memory).parent = current.parent
+
+
+@serves(DOS, 0x55)
+def make_child_psp(pc: Pc, r: Registers) -> None:
+    pc.processes.save_registers()
+    pc.processes.make_child(r.dx, r.si)
+
+
+@serves(DOS, 0x50, reversible=True)
+def set_psp(pc: Pc, r: Registers) -> None:
+    pc.dos.process = r.bx
+
+
+@serves(DOS, 0x51, reversible=True)
+@serves(DOS, 0x62, reversible=True)
+def get_psp(pc: Pc, r: Registers) -> None:
+    r.bx = pc.dos.process

@@ -1,0 +1,39 @@
+"""How services are declared."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from emu87.machines.dos.pc import Pc
+from emu87.machines.dos.registers import Registers
+
+Handler = Callable[[Pc, Registers], None]
+Call = tuple[int, ...]
+"""A vector, then AH and AL as far as they matter."""
+
+DOS = 0x21
+
+
+class Service(NamedTuple):
+    handler: Handler
+    is_reversible: bool
+    """It changes nothing but registers and memory."""
+    is_idle: bool
+    """A program may call it over and over while it only waits for a key."""
+
+
+class Services(dict[Call, Service]):
+    def __call__(
+        self, *call: int, reversible: bool = False, idle: bool = False
+    ) -> Callable[[Handler], Handler]:
+        """A decorator, which can be stacked."""
+
+        def register(handler: Handler) -> Handler:
+            self[call] = Service(handler, reversible, idle)
+            return handler
+
+        return register
+
+    def ignore(self, *calls: Call) -> None:
+        """Calls to which no change of any register is the right answer."""
+        for call in calls:
+            self[call] = Service(lambda pc, r: None, is_reversible=True, is_idle=True)

@@ -1,0 +1,78 @@
+"""The host's standard streams, and the terminal that they may be."""
+
+import os
+import select
+import termios
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from emu87.machines.watchdog import Watchdog
+
+CODE_PAGE = "cp437"
+_INPUT_MODES, _LOCAL_MODES, _CHARACTERS = 0, 3, 6
+
+
+class Stream:
+    def __init__(self, descriptor: int, watchdog: Watchdog) -> None:
+        self._descriptor = descriptor
+        self._watchdog = watchdog
+        self.is_terminal = os.isatty(descriptor)
+        self.encoding = os.device_encoding(descriptor) or "utf-8"
+
+    def write(self, data: bytes) -> None:
+        """Only a terminal gets the code page translated."""
+        if self.is_terminal:
+            self.write_text(data.decode(CODE_PAGE))
+        else:
+            self._write_all(data)
+
+    def write_text(self, text: str) -> None:
+        self._write_all(text.encode(self.encoding, "replace"))
+
+    def _write_all(self, data: bytes) -> None:
+        while data:
+            self._watchdog.wait_until_writable(self._descriptor)
+            with suppress(BlockingIOError):
+                data = data[os.write(self._descriptor, data[: select.PIPE_BUF]) :]
+
+    def is_readable(self, within: float = 0) -> bool:
+        try:
+            return bool(select.select([self._descriptor], [], [], within)[0])
+        except OSError:
+            return True
+
+    def read(self) -> bytes:
+        """Wait for some input. A stream that cannot be read has ended."""
+        try:
+            self._watchdog.wait_until_readable(self._descriptor)
+            return os.read(self._descriptor, select.PIPE_BUF)
+        except OSError:
+            return b""
+
+    @contextmanager
+    def single_keys(self) -> Iterator[None]:
+        """Have a terminal pass on each key without echo. Ctrl-C stays the host's."""
+        if not self.is_terminal or self._is_in_background():
+            yield
+            return
+        saved, modes = termios.tcgetattr(self._descriptor), termios.tcgetattr(self._descriptor)
+        modes[_INPUT_MODES] &= ~termios.IXON
+        modes[_LOCAL_MODES] &= ~(termios.ICANON | termios.ECHO | termios.IEXTEN)
+        characters = modes[_CHARACTERS]
+        characters[termios.VMIN], characters[termios.VTIME] = 1, 0
+        # Ctrl-Z is DOS's end of file, and Ctrl-\ would leave the terminal as it is now.
+        disabled = os.fpathconf(self._descriptor, "PC_VDISABLE")
+        characters[termios.VSUSP] = characters[termios.VQUIT] = disabled
+        termios.tcsetattr(self._descriptor, termios.TCSANOW, modes)
+        try:
+            yield
+        finally:
+            with suppress(termios.error):  # the terminal may have hung up
+                termios.tcsetattr(self._descriptor, termios.TCSANOW, saved)
+
+    def _is_in_background(self) -> bool:
+        """Such a job would be stopped for changing the terminal's modes."""
+        try:
+            return os.tcgetpgrp(self._descriptor) != os.getpgrp()
+        except OSError:
+            return False
