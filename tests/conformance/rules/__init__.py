@@ -1,0 +1,1 @@
+"""The rule-by-rule cases of the bundled suite. No expected value here comes from emu87."""
