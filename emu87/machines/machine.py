@@ -80,10 +80,27 @@ class Machine(ABC):
         self.memory = Memory(self.uc)
         self.watchdog = Watchdog(self.coprocessor.request_stop)
         self.exit_code: int | None = None
-        self.irreversible_events = 0
-        """Counts what restoring the CPU and memory would not undo: input, output, services."""
+        self.pauses_at_events = False
+        """Each irreversible event ends `resume`, once its instruction or block is done."""
+        self.exits: frozenset[int] = frozenset()
+        """Unicorn's exits, if it has been given any. It reports one as it does a HLT."""
+        self._irreversible_events = 0
         self._fault: tuple[MemoryFault, UcContext] | None = None
+        self._late_store_hook = 0
+        self._late_stores: list[tuple[int, bytes]] = []
+        """What the rest of a block has overwritten after a fault."""
         self.uc.hook_add(unicorn.UC_HOOK_MEM_INVALID, self._note_fault)
+
+    @property
+    def irreversible_events(self) -> int:
+        """Counts what restoring the CPU and memory would not undo: input, output, services."""
+        return self._irreversible_events
+
+    @irreversible_events.setter
+    def irreversible_events(self, count: int) -> None:
+        if self.pauses_at_events and count != self._irreversible_events:
+            self.coprocessor.request_stop()
+        self._irreversible_events = count
 
     # Running.
 
@@ -99,22 +116,28 @@ class Machine(ABC):
         with self.watchdog.watching(timeout):
             yield
 
-    def resume(self) -> None:
-        """Run until the guest exits, halts or faults, or `uc.emu_stop` or the watchdog stops it."""
+    def resume(self, budget: int = 0) -> None:
+        """Run until the guest exits, halts or faults, or `uc.emu_stop` or the watchdog stops it.
+
+        With a budget, it also ends soon after that many instructions.
+        """
         self.poll()
         self.coprocessor.arm()
         self._fault = None
         try:
-            self.uc.emu_start(self.cpu.linear_ip if self.cpu.bits == 16 else self.cpu.ip, _NOWHERE)
+            start = self.cpu.linear_ip if self.cpu.bits == 16 else self.cpu.ip
+            self.uc.emu_start(start, _NOWHERE, count=budget)
         except UcError as error:
             if self._fault is None:
                 self.crash(f"Unicorn stopped with: {error}")
             # A faulting store is noticed only at the end of its block.
             fault, context = self._fault
             self.uc.context_restore(context)
+            self._undo_late_stores()
             self.memory_fault(fault)
         else:
-            if self.coprocessor.engine.halted.value and self.exit_code is None:
+            halted = self.coprocessor.engine.halted.value and self.cpu.linear_ip not in self.exits
+            if halted and self.exit_code is None:
                 self.halt()
         if self.exit_code is None:
             self.watchdog.check()
@@ -168,5 +191,16 @@ class Machine(ABC):
             self.cpu_exception(vector)
 
     def _note_fault(self, uc: Uc, access: int, address: int, *_: object) -> bool:
-        self._fault = self._fault or (MemoryFault(access, address), uc.context_save())
+        if self._fault is None:
+            self._fault = MemoryFault(access, address), uc.context_save()
+            self._late_store_hook = uc.hook_add(unicorn.UC_HOOK_MEM_WRITE, self._note_late_store)
+            uc.ctl_flush_tlb()
         return False
+
+    def _note_late_store(self, uc: Uc, _: int, address: int, size: int, *__: object) -> None:
+        self._late_stores.append((address, self.memory.read_up_to(address, size)))
+
+    def _undo_late_stores(self) -> None:
+        self.uc.hook_del(self._late_store_hook)
+        while self._late_stores:
+            self.memory.write(*self._late_stores.pop())
