@@ -52,6 +52,15 @@ class OpenFile:
     def is_writable(self) -> bool:
         return self.flags & ACCESS_MODE != READ_ONLY
 
+    def overwrite(self, offset: int, data: bytes) -> None:
+        """Even if the file is open for appending."""
+        flags = fcntl.fcntl(self.host, fcntl.F_GETFL)
+        fcntl.fcntl(self.host, fcntl.F_SETFL, flags & ~os.O_APPEND)
+        try:
+            os.pwrite(self.host, data, offset)
+        finally:
+            fcntl.fcntl(self.host, fcntl.F_SETFL, flags)
+
     def hold(self) -> "OpenFile":
         self._holders += 1
         return self

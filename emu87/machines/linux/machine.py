@@ -27,7 +27,6 @@ from emu87.machines.linux.opening import Opening
 from emu87.machines.linux.paths import Paths
 from emu87.machines.linux.process import Process
 from emu87.machines.linux.segments import Segments
-from emu87.machines.linux.siginfo import Signal, SignalInfo
 from emu87.machines.linux.signals import Restartable, Signals
 from emu87.machines.linux.startup import build_stack, map_program
 from emu87.machines.linux.streams import Streams
@@ -112,8 +111,7 @@ class LinuxMachine(Machine):
         except OSError as error:
             result = result_of(error)
             if isinstance(error, BrokenPipeError):
-                cause = "a write to a closed pipe"
-                self._signals.send(SignalInfo(Signal.SIGPIPE, siginfo.FROM_KILL, cause))
+                self._signals.report_closed_pipe()
             if isinstance(error, Restartable) and self._signals.would_restart:
                 self.cpu.ip -= _INT_LENGTH
                 result = number

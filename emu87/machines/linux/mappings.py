@@ -174,7 +174,7 @@ class Mappings:
         page, contents = self._shared[address], self._space.peek(address, address + PAGE_SIZE)
         if contents != page.contents:
             in_file = max(os.fstat(page.file.host).st_size - page.offset, 0)
-            os.pwrite(page.file.host, contents[:in_file], page.offset)
+            page.file.overwrite(page.offset, contents[:in_file])
             self._shared[address] = page._replace(contents=contents)
 
     def _release(self, start: int, end: int) -> None:

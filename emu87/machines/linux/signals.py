@@ -19,7 +19,7 @@ from emu87.machines.linux.siginfo import (
     SignalInfo,
     bit,
 )
-from emu87.machines.machine import Crash, Machine
+from emu87.machines.machine import Machine
 
 _DEFAULT, _IGNORE = 0, 1
 _ON_ALTERNATE_STACK, _RESTART, _NO_DEFER, _RESET = 0x08000000, 0x10000000, 0x40000000, 0x80000000
@@ -30,8 +30,8 @@ _UNCATCHABLE = bit(Signal.SIGKILL) | bit(Signal.SIGSTOP)
 # With no shell to continue it, a process is not stopped either.
 _HARMLESS = {*range(Signal.SIGCHLD, Signal.SIGURG + 1), Signal.SIGWINCH}
 _LONGEST_QUEUE = 1024
+_SENDER = PROCESS_ID, os.getuid()
 _KILLED = 128  # plus the signal's number: a shell's exit code for it
-_SENT_BY_ITSELF = "the program's own request"
 
 
 class Restartable(InterruptedError):
@@ -49,8 +49,8 @@ class Signals:
         self._blocked = 0
         self._blocked_after_handler: int | None = None
         self._alternate_stack = range(0)
-        self._fault_in_hand: tuple[SignalInfo, int] | None = None
-        """A fault whose handler has not returned, and its EIP."""
+        self._fault_in_hand: SignalInfo | None = None
+        """A fault whose handler has not returned."""
 
     # Sending and delivering.
 
@@ -81,6 +81,9 @@ class Signals:
             self._queue.remove(info)
         return info
 
+    def report_closed_pipe(self) -> None:
+        self.send(SignalInfo(Signal.SIGPIPE, FROM_KILL, "a write to a closed pipe", _SENDER))
+
     def deliver_pending(self) -> None:
         while self._queue and (info := self.take(~self._blocked)):
             if not self._is_ignored(info.number):
@@ -90,9 +93,8 @@ class Signals:
         """The instruction cannot go on, so a signal that is blocked or ignored is fatal."""
         if self._blocked & bit(info.number) or self._is_ignored(info.number):
             self._die(info)
-        ip = self._machine.cpu.ip
         self._deliver(info)
-        self._fault_in_hand = info, ip
+        self._fault_in_hand = info
 
     def block_until_handled(self, mask: int) -> None:
         if self._blocked_after_handler is None:
@@ -133,12 +135,7 @@ class Signals:
             self._actions[info.number] = action._replace(handler=_DEFAULT)
 
     def _die(self, info: SignalInfo) -> NoReturn:
-        exit_code = _KILLED + info.number
-        if self._fault_in_hand and info.cause == _SENT_BY_ITSELF:
-            fault, ip = self._fault_in_hand
-            if fault.number == info.number:  # a run-time's handler has printed its own report
-                raise Crash(f"killed by {info.name} after {fault.cause} at {ip:#x}", exit_code)
-        self._machine.crash(f"killed by {info.name} after {info.cause}", exit_code)
+        self._machine.crash(f"killed by {info.name} after {info.cause}", _KILLED + info.number)
 
     @serves(119, with_info=False)
     @serves(173, with_info=True)
@@ -156,7 +153,7 @@ class Signals:
     @serves(238, process=PROCESS_ID, code=FROM_TKILL)
     @serves(270, code=FROM_TKILL)
     def kill(self, process: int, thread: int, number: int, code: int) -> None:
-        self._send_to(process, thread, number, code, (PROCESS_ID, os.getuid()))
+        self._send_to(process, thread, number, code, _SENDER)
 
     @serves(178, thread=PROCESS_ID)
     @serves(335)
@@ -171,8 +168,12 @@ class Signals:
             raise failure(errno.EINVAL)
         if abs(signed(process)) not in (0, PROCESS_ID) or thread != PROCESS_ID:
             raise failure(errno.ESRCH)
+        # A run-time's handler reports a fault, and then raises its signal again to die of it.
+        fault = self._fault_in_hand
+        is_passed_on = fault and fault.number == number and self._blocked & bit(number)
+        cause = fault.cause if fault and is_passed_on else "the program's own request"
         if number:
-            self.send(SignalInfo(number, code, _SENT_BY_ITSELF, details))
+            self.send(SignalInfo(number, code, cause, details))
 
     # Actions and masks.
 
