@@ -31,6 +31,7 @@ _INITIAL_MXCSR = 0x1F80
 
 # Offsets from the CPU state, from its exit flag, and from the engine's handle.
 _FPU, _XMM, _EXCEPTION_IS_SOFTWARE, _EXCEPTION_IN_FLIGHT = 600, 824, 5388, 5496
+_EFER, _ERROR_CODE = 592, 5384
 _HALTED, _EXCEPTION, _OWNER = -2216, -2208, -2200
 _CPU, _HOOK_COUNTS, _ERROR, _NO_EXIT_CHECKS = 440, 1288, 1424, 2034
 _STOPPED = 18  # from the CPU object
@@ -97,6 +98,9 @@ class Engine:
         state = self.state_address
         self.state = CpuState.from_address(state)
         self.fpu_address = state + _FPU
+        self.extended_features = c_uint64.from_address(state + _EFER)
+        """EFER, whatever the CPU model would allow in it."""
+        self.exception_error_code = c_uint32.from_address(state + _ERROR_CODE)
         self.exception_is_software = c_int.from_address(state + _EXCEPTION_IS_SOFTWARE)
         self.exception_in_flight = c_int.from_address(state + _EXCEPTION_IN_FLIGHT)
         self.exception = c_int32.from_address(self.exit_word_address + _EXCEPTION)

@@ -67,6 +67,8 @@ class Machine(ABC):
 
     cpu_model = UC_CPU_X86_PENTIUM2
     """It offers no SSE, so run-time libraries keep to code that runs at full speed."""
+    uses_paging = False
+    """Bad accesses are then page faults, and need no hook, which would slow every store."""
 
     def __init__(self, launch: Launch, bits: int, default_chip: Chip) -> None:
         self.launch = launch
@@ -86,10 +88,8 @@ class Machine(ABC):
         """Unicorn's exits, if it has been given any. It reports one as it does a HLT."""
         self._irreversible_events = 0
         self._fault: tuple[MemoryFault, UcContext] | None = None
-        self._late_store_hook = 0
-        self._late_stores: list[tuple[int, bytes]] = []
-        """What the rest of a block has overwritten after a fault."""
-        self.uc.hook_add(unicorn.UC_HOOK_MEM_INVALID, self._note_fault)
+        if not self.uses_paging:
+            self.uc.hook_add(unicorn.UC_HOOK_MEM_INVALID, self._note_fault)
 
     @property
     def irreversible_events(self) -> int:
@@ -133,7 +133,6 @@ class Machine(ABC):
             # A faulting store is noticed only at the end of its block.
             fault, context = self._fault
             self.uc.context_restore(context)
-            self._undo_late_stores()
             self.memory_fault(fault)
         else:
             halted = self.coprocessor.engine.halted.value and self.cpu.linear_ip not in self.exits
@@ -191,16 +190,5 @@ class Machine(ABC):
             self.cpu_exception(vector)
 
     def _note_fault(self, uc: Uc, access: int, address: int, *_: object) -> bool:
-        if self._fault is None:
-            self._fault = MemoryFault(access, address), uc.context_save()
-            self._late_store_hook = uc.hook_add(unicorn.UC_HOOK_MEM_WRITE, self._note_late_store)
-            uc.ctl_flush_tlb()
+        self._fault = self._fault or (MemoryFault(access, address), uc.context_save())
         return False
-
-    def _note_late_store(self, uc: Uc, _: int, address: int, size: int, *__: object) -> None:
-        self._late_stores.append((address, self.memory.read_up_to(address, size)))
-
-    def _undo_late_stores(self) -> None:
-        self.uc.hook_del(self._late_store_hook)
-        while self._late_stores:
-            self.memory.write(*self._late_stores.pop())
