@@ -1,14 +1,19 @@
 """How a method becomes a system call, and how it fails."""
 
 import errno
+import inspect
 import os
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
+
+from emu87.isa.instruction import BP, BX, CX, DI, DX, SI
 
 Method = TypeVar("Method", bound=Callable[..., int | None])
 
 WORD = 0xFFFFFFFF
+_ARGUMENTS = BX, CX, DX, SI, DI, BP
 
 # The host may number its errors differently, so they are matched by name.
 _FIRST_ERRORS = (
@@ -31,13 +36,13 @@ _reversible: set[object] = set()
 
 class Call(NamedTuple):
     method: Callable[..., int | None]
-    fixed: dict[str, Any]
-    from_registers: list[str]
+    parameters: dict[str, int]
+    """The register that gives each."""
     is_reversible: bool
 
     def perform(self, registers: Sequence[int]) -> int:
-        arguments = dict(zip(self.from_registers, registers, strict=False))
-        return self.method(**self.fixed, **arguments) or 0
+        arguments = {name: registers[number] & WORD for name, number in self.parameters.items()}
+        return self.method(**arguments) or 0
 
 
 def serves(number: int, /, **fixed: object) -> Callable[[Method], Method]:
@@ -60,15 +65,16 @@ def reversible(method: Method) -> Method:
 
 
 def table_of(*services: object) -> dict[int, Call]:
+    """The system calls among the methods of these objects, by number."""
     table = {}
     for service in services:
-        for name, function in vars(type(service)).items():
-            for number, fixed in _numbers.get(function, {}).items() if callable(function) else ():
-                code = function.__code__
-                free = [
-                    name for name in code.co_varnames[1 : code.co_argcount] if name not in fixed
-                ]
-                table[number] = Call(getattr(service, name), fixed, free, function in _reversible)
+        for function in filter(inspect.isfunction, vars(type(service)).values()):
+            for number, fixed in _numbers.get(function, {}).items():
+                names = function.__code__.co_varnames[1 : function.__code__.co_argcount]
+                free = [name for name in names if name not in fixed]
+                parameters = dict(zip(free, _ARGUMENTS, strict=False))
+                method = partial(function, service, **fixed)
+                table[number] = Call(method, parameters, function in _reversible)
     return table
 
 

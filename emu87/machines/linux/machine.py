@@ -4,14 +4,11 @@ import errno
 import os
 from dataclasses import replace
 
-from unicorn import UC_MEM_FETCH_PROT
-from unicorn.x86_const import UC_X86_REG_EAX, UC_X86_REG_ESP
-
 from emu87.chips import MODERN, first_chip_with
 from emu87.errors import Error
 from emu87.hook.vectors import GENERAL_PROTECTION, INVALID_OPCODE, MATH_FAULT
 from emu87.isa.decoder import decode
-from emu87.isa.instruction import AX, BP, BX, CX, DI, DX, SI
+from emu87.isa.instruction import AX, SP
 from emu87.machines.launch import Launch
 from emu87.machines.linux import siginfo
 from emu87.machines.linux.address_space import AddressSpace
@@ -24,6 +21,7 @@ from emu87.machines.linux.folders import Folders
 from emu87.machines.linux.frames import Frames
 from emu87.machines.linux.mappings import Mappings
 from emu87.machines.linux.opening import Opening
+from emu87.machines.linux.paging import PagedMemory, page_floor
 from emu87.machines.linux.paths import Paths
 from emu87.machines.linux.process import Process
 from emu87.machines.linux.segments import Segments
@@ -33,22 +31,25 @@ from emu87.machines.linux.streams import Streams
 from emu87.machines.linux.terminal import Terminal
 from emu87.machines.linux.timers import Timers
 from emu87.machines.linux.waiting import Waiting
-from emu87.machines.machine import Machine, MemoryFault
+from emu87.machines.machine import Machine
 
 _SYSTEM_CALL = 0x80
 _INT_LENGTH = 2
 _INTERRUPTS_ENABLED = 0x200  # in EFLAGS
-_ARGUMENTS = BX, CX, DX, SI, DI, BP
 
 
 class LinuxMachine(Machine):
+    uses_paging = True
+    memory: PagedMemory
+
     def __init__(self, launch: Launch, image: bytes) -> None:
         self._program = program = Executable(image)
         if launch.chip and not launch.chip.rejects_undefined and program.uses_glibc:
             # The oldest chips ignore FCOMI, which would leave glibc to print nonsense.
             launch = launch._replace(chip=replace(launch.chip, rejects_undefined=True))
         super().__init__(launch, 32, MODERN)
-        self._space = space = AddressSpace(self.uc, self.memory, program.reading_implies_executing)
+        self.memory = PagedMemory(self.coprocessor.engine)
+        self._space = space = AddressSpace(self.memory, program.reading_implies_executing)
         map_program(space, program)
         segments = Segments(self, space)
 
@@ -72,7 +73,8 @@ class LinuxMachine(Machine):
 
         arguments = [str(launch.program), *launch.arguments]
         environment = {**os.environ, "PWD": str(paths.root), "TMPDIR": str(paths.root)}
-        self.uc.reg_write(UC_X86_REG_ESP, build_stack(space, program, arguments, environment))
+        self._registers = self.coprocessor.engine.state.registers
+        self._registers[SP] = build_stack(space, program, arguments, environment)
         self.cpu.eflags |= _INTERRUPTS_ENABLED
         self.cpu.ip = program.entry
 
@@ -85,6 +87,12 @@ class LinuxMachine(Machine):
             self._mappings.close()
         finally:
             self._descriptors.close_all()
+
+    def resume(self, budget: int = 0) -> None:
+        # Asked to forget code on a page that cannot run, Unicorn leaves a page fault behind.
+        engine = self.coprocessor.engine
+        engine.exception.value = engine.exception_in_flight.value = -1
+        super().resume(budget)
 
     def poll(self) -> None:
         self._timers.send_due_signals()
@@ -102,7 +110,7 @@ class LinuxMachine(Machine):
             self.cpu_exception(GENERAL_PROTECTION)
 
     def _system_call(self) -> None:
-        number = self.cpu.register(AX) & WORD
+        number = self._registers[AX] & WORD
         try:
             result = self._perform(number)
         except KeyboardInterrupt:  # a debugger may go on, and then the call is made again
@@ -116,7 +124,7 @@ class LinuxMachine(Machine):
                 self.cpu.ip -= _INT_LENGTH
                 result = number
         if self.exit_code is None:
-            self.uc.reg_write(UC_X86_REG_EAX, result & WORD)
+            self._registers[AX] = result & WORD
             self.poll()
 
     def _perform(self, number: int) -> int:
@@ -124,7 +132,7 @@ class LinuxMachine(Machine):
         if call is None:
             raise failure(errno.ENOSYS)
         self.irreversible_events += not call.is_reversible
-        return call.perform([self.cpu.register(register) & WORD for register in _ARGUMENTS])
+        return call.perform(self._registers)
 
     def _finish(self, code: int) -> None:
         """Few programs check their output, so one that lost some must not seem to succeed."""
@@ -135,6 +143,9 @@ class LinuxMachine(Machine):
     # Faults.
 
     def cpu_exception(self, vector: int) -> None:
+        if vector == siginfo.PAGE_FAULT:
+            self._page_fault()
+            return
         if vector == MATH_FAULT:
             stack = self.coprocessor.stack
             info = siginfo.of_x87_exception(stack.flags & ~stack.control, self.cpu.ip)
@@ -152,11 +163,13 @@ class LinuxMachine(Machine):
             return first_chip_with(instruction.opcode.since).name
         return None
 
-    def memory_fault(self, fault: MemoryFault) -> None:
-        fault = fault._replace(address=fault.address & WORD)
-        if fault.access != UC_MEM_FETCH_PROT or not self._space.let_execute(fault.address):
-            is_mapped = self._space.is_mapped(fault.address, fault.address + 1)
-            self._signals.deliver_fault(siginfo.of_memory_fault(fault, is_mapped))
+    def _page_fault(self) -> None:
+        engine = self.coprocessor.engine
+        address = engine.state.control_registers[2] & WORD
+        error_code = engine.exception_error_code.value
+        if not (error_code & siginfo.FETCHING and self.memory.let_execute(page_floor(address))):
+            is_mapped = self._space.is_mapped(address, address + 1)
+            self._signals.deliver_fault(siginfo.of_page_fault(address, error_code, is_mapped))
 
     def halt(self) -> None:
         """HLT faults in ring 3, as it does here should the CPU let it pass."""

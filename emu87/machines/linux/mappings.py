@@ -8,16 +8,10 @@ from typing import NamedTuple
 from unicorn import UC_PROT_READ, UC_PROT_WRITE
 
 from emu87.hook.guest import PAGE_SIZE
-from emu87.machines.linux.address_space import (
-    KERNEL_PAGE,
-    LOWEST_ADDRESS,
-    STACK_SIZE,
-    STACK_TOP,
-    AddressSpace,
-    page_ceiling,
-)
+from emu87.machines.linux.address_space import LOWEST_ADDRESS, STACK_BOTTOM, AddressSpace
 from emu87.machines.linux.calls import failure, serves
 from emu87.machines.linux.descriptors import Descriptors, OpenFile
+from emu87.machines.linux.paging import USER_END, page_ceiling
 
 _SHARED, _PRIVATE, _FIXED, _ANONYMOUS, _NO_REPLACE = 1, 2, 0x10, 0x20, 0x100000
 _MAY_MOVE = 1
@@ -40,7 +34,7 @@ class Mappings:
         self._shared: dict[int, SharedPage] = {}
 
     def close(self) -> None:
-        self._release(0, KERNEL_PAGE)
+        self._release(0, USER_END)
 
     @serves(45)
     def brk(self, wanted: int) -> int:
@@ -82,7 +76,7 @@ class Mappings:
         self._space.map(start, start + size, protection, contents)
         if file and is_written_back:
             for place in range(0, page_ceiling(len(contents)), PAGE_SIZE):
-                original = self._space.peek(start + place, start + place + PAGE_SIZE)
+                original = self._space.memory.read(start + place, PAGE_SIZE)
                 self._shared[start + place] = SharedPage(file.hold(), offset + place, original)
         return start
 
@@ -116,14 +110,14 @@ class Mappings:
             destination = self._space.find_room(2 * new_size)
         except OSError:
             destination = self._space.find_room(new_size)
-        self._space.move(start, end, destination, new_size)
+        self._space.grow_elsewhere(start, end, destination, new_size)
         return destination
 
     @serves(125)
     def mprotect(self, start: int, size: int, protection: int) -> None:
         end = self._end_of_mapped(start, size)
-        if protection & _GROWS_DOWN:
-            start = min(start, STACK_TOP - STACK_SIZE) if end > STACK_TOP - STACK_SIZE else start
+        if protection & _GROWS_DOWN and start > STACK_BOTTOM:
+            start = STACK_BOTTOM
         if size:
             self._space.protect(start, end, protection)
 
@@ -171,7 +165,7 @@ class Mappings:
         return [address for address in self._shared if start <= address < end]
 
     def _write_back(self, address: int) -> None:
-        page, contents = self._shared[address], self._space.peek(address, address + PAGE_SIZE)
+        page, contents = self._shared[address], self._space.memory.read(address, PAGE_SIZE)
         if contents != page.contents:
             in_file = max(os.fstat(page.file.host).st_size - page.offset, 0)
             page.file.overwrite(page.offset, contents[:in_file])
@@ -185,7 +179,7 @@ class Mappings:
 
 def _end_of(start: int, size: int) -> int:
     end = page_ceiling(start + size)
-    if start % PAGE_SIZE or end > KERNEL_PAGE:
+    if start % PAGE_SIZE or end > USER_END:
         raise failure(errno.EINVAL)
     return end
 

@@ -5,12 +5,13 @@ import errno
 from unicorn import UC_PROT_EXEC, UC_PROT_READ, UcError, x86_const
 
 from emu87.hook.guest import PAGE_SIZE
-from emu87.machines.linux.address_space import KERNEL_PAGE, AddressSpace
+from emu87.machines.linux.address_space import AddressSpace
 from emu87.machines.linux.calls import failure, reversible, serves, signed
 from emu87.machines.machine import Machine
 
-USER_CODE, USER_DATA = 0x23, 0x2B
-SIGRETURN, RT_SIGRETURN = KERNEL_PAGE + 0x800, KERNEL_PAGE + 0x810
+_KERNEL_PAGE = 0xFFFFF000
+_USER_CODE, USER_DATA = 0x23, 0x2B
+SIGRETURN, RT_SIGRETURN = _KERNEL_PAGE + 0x800, _KERNEL_PAGE + 0x810
 """Where a handler returns to if its library gives no place."""
 
 _RETURN_CODE = {
@@ -30,15 +31,15 @@ class Segments:
 
     def __init__(self, machine: Machine, space: AddressSpace) -> None:
         self._uc, self._memory, self._space = machine.uc, machine.memory, space
-        space.map(KERNEL_PAGE, KERNEL_PAGE + PAGE_SIZE, UC_PROT_READ | UC_PROT_EXEC)
+        space.map(_KERNEL_PAGE, _KERNEL_PAGE + PAGE_SIZE, UC_PROT_READ | UC_PROT_EXEC)
         for address, code in _RETURN_CODE.items():
             self._memory.write(address, code)
-        self._describe(USER_CODE >> 3, _descriptor(0, _CODE_TYPE))
+        self._describe(_USER_CODE >> 3, _descriptor(0, _CODE_TYPE))
         self._describe(USER_DATA >> 3, _descriptor(0, _DATA_TYPE))
         limit = _THREAD_ENTRIES.stop * _DESCRIPTOR_SIZE - 1
-        self._uc.reg_write(x86_const.UC_X86_REG_GDTR, (0, KERNEL_PAGE, limit, 0))
+        self._uc.reg_write(x86_const.UC_X86_REG_GDTR, (0, _KERNEL_PAGE, limit, 0))
         machine.coprocessor.engine.state.hflags |= _RING_3
-        self._uc.reg_write(x86_const.UC_X86_REG_CS, USER_CODE)
+        self._uc.reg_write(x86_const.UC_X86_REG_CS, _USER_CODE)
         for register in x86_const.UC_X86_REG_SS, x86_const.UC_X86_REG_DS, x86_const.UC_X86_REG_ES:
             self.load(register, USER_DATA)
 
@@ -70,7 +71,7 @@ class Segments:
 
 
 def _place(entry: int) -> int:
-    return KERNEL_PAGE + entry * _DESCRIPTOR_SIZE
+    return _KERNEL_PAGE + entry * _DESCRIPTOR_SIZE
 
 
 def _descriptor(base: int, kind: int) -> int:

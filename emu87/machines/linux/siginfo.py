@@ -62,21 +62,18 @@ _X87_CODES = (  # in Linux's order of precedence
     (PE, 6, "inexact result"),
 )
 
-BREAKPOINT, OVERFLOW = 3, 4
-_PAGE_FAULT = 14
+BREAKPOINT, OVERFLOW, PAGE_FAULT = 3, 4, 14
+_WRITING, FETCHING = 2, 0x10  # in a page fault's error code
 _EXCEPTIONS = {
     DIVIDE_ERROR: (Signal.SIGFPE, _FPE_INTDIV),
     SINGLE_STEP: (Signal.SIGTRAP, _TRAP_TRACE),
     BREAKPOINT: (Signal.SIGTRAP, FROM_KERNEL),
     INVALID_OPCODE: (Signal.SIGILL, _ILL_ILLOPN),
 }
-# A page fault's error code.
-_PRESENT, _WRITING, _IN_RING_3, _FETCHING = 1, 2, 4, 0x10
-_PAGE_FAULT_ERRORS = {
-    unicorn.UC_MEM_WRITE_UNMAPPED: _WRITING,
-    unicorn.UC_MEM_FETCH_UNMAPPED: _FETCHING,
-    unicorn.UC_MEM_WRITE_PROT: _PRESENT | _WRITING,
-    unicorn.UC_MEM_FETCH_PROT: _PRESENT | _FETCHING,
+_ACCESSES = {  # where nothing is mapped, and where something is
+    0: (unicorn.UC_MEM_READ_UNMAPPED, unicorn.UC_MEM_READ_PROT),
+    _WRITING: (unicorn.UC_MEM_WRITE_UNMAPPED, unicorn.UC_MEM_WRITE_PROT),
+    FETCHING: (unicorn.UC_MEM_FETCH_UNMAPPED, unicorn.UC_MEM_FETCH_PROT),
 }
 
 
@@ -99,7 +96,7 @@ class SignalInfo(NamedTuple):
 
     @property
     def page_fault_address(self) -> int:
-        return self.details[0] if self.vector == _PAGE_FAULT else 0
+        return self.details[0] if self.vector == PAGE_FAULT else 0
 
     def packed(self) -> bytes:
         words = struct.pack(f"<3i{len(self.details)}I", self.number, 0, self.code, *self.details)
@@ -124,7 +121,7 @@ def of_x87_exception(unmasked_flags: int, ip: int) -> SignalInfo:
     return SignalInfo(Signal.SIGFPE, code, cause, (ip,), MATH_FAULT)
 
 
-def of_memory_fault(fault: MemoryFault, is_mapped: bool) -> SignalInfo:
+def of_page_fault(address: int, error_code: int, is_mapped: bool) -> SignalInfo:
+    fault = MemoryFault(_ACCESSES[error_code & (_WRITING | FETCHING)][is_mapped], address)
     code = _SEGV_ACCERR if is_mapped else _SEGV_MAPERR
-    error_code = _IN_RING_3 | _PAGE_FAULT_ERRORS.get(fault.access, 0)
-    return SignalInfo(Signal.SIGSEGV, code, str(fault), (fault.address,), _PAGE_FAULT, error_code)
+    return SignalInfo(Signal.SIGSEGV, code, str(fault), (address,), PAGE_FAULT, error_code)

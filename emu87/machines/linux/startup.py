@@ -12,15 +12,14 @@ from emu87.machines.launch import MEMORY_LIMIT
 from emu87.machines.linux.address_space import (
     LOWEST_ADDRESS,
     MAPPINGS_TOP,
+    STACK_BOTTOM,
     STACK_SIZE,
-    STACK_TOP,
     AddressSpace,
-    page_ceiling,
-    page_floor,
 )
 from emu87.machines.linux.calls import WORD
 from emu87.machines.linux.clocks import TICKS_PER_SECOND
 from emu87.machines.linux.elf import PROGRAM_HEADER, Executable
+from emu87.machines.linux.paging import USER_END, page_ceiling, page_floor
 
 _MOST_SEGMENTS = 100
 _FPU_TSC_CX8_CMOV_MMX = 0x00808111  # as CPUID spells them
@@ -45,7 +44,7 @@ def map_program(space: AddressSpace, program: Executable) -> None:
             program.image[page_floor(segment.offset) : file_end] if segment.file_size else b""
         )
         space.map(start, page_ceiling(end), segment.protection, contents)
-    if not space.allows(UC_PROT_EXEC, program.entry, program.entry + 1):
+    if not space.memory.allows(UC_PROT_EXEC, program.entry, program.entry + 1):
         raise Error(f"the entry point {program.entry:#x} is not in the program's code")
 
 
@@ -57,13 +56,13 @@ def build_stack(
 ) -> int:
     """Return the first ESP."""
     executable = UC_PROT_EXEC if program.has_executable_stack else 0
-    space.map(STACK_TOP - STACK_SIZE, STACK_TOP, UC_PROT_READ | UC_PROT_WRITE | executable)
-    top = STACK_TOP - 8
+    space.map(STACK_BOTTOM, USER_END, UC_PROT_READ | UC_PROT_WRITE | executable)
+    top = USER_END - 8
 
     def push(data: bytes) -> int:
         nonlocal top
         top -= len(data)
-        if top < STACK_TOP - STACK_SIZE // 2:
+        if top < USER_END - STACK_SIZE // 2:
             raise Error(f"the arguments and environment exceed {STACK_SIZE >> 21} MiB")
         space.write(top, data)
         return top

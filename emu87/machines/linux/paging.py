@@ -1,0 +1,143 @@
+"""The process's memory as the CPU sees it: 4 GiB of the host's, behind x86 page tables.
+
+Unicorn's own regions would do the same job, but slowly. It takes its fast way for a store only
+where the page tables forbid execution, and each change of regions costs more the more there are.
+"""
+
+import ctypes
+import mmap
+import sys
+from array import array
+
+from unicorn import UC_PROT_ALL, x86_const
+from unicorn import UC_PROT_EXEC as EXECUTE
+from unicorn import UC_PROT_READ as READ
+from unicorn import UC_PROT_WRITE as WRITE
+
+from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.internals import Engine
+from emu87.machines.memory import BadAddress, Memory
+
+USER_END = 0xFF000000
+"""The page tables lie above, where nothing maps them."""
+
+MAPPED = 8
+"""In a page's state, beside its protection. A free page's state is 0."""
+_RUNS = 16  # its entry allows execution, so Unicorn may hold translations of it
+_STATES_WITH = {
+    flag: bytes(state for state in range(2 * _RUNS) if state & flag)
+    for flag in (READ, WRITE, EXECUTE, MAPPED)
+}
+_STATES_THAT_DO_NOT_RUN = bytes(range(_RUNS))
+
+_SIZE = 1 << 32
+_PAGE_COUNT = _SIZE // PAGE_SIZE
+_ENTRY_SIZE = 8
+_TABLES = USER_END
+_DIRECTORIES = _TABLES + _PAGE_COUNT * _ENTRY_SIZE
+_ROOT = _DIRECTORIES + 4 * PAGE_SIZE
+_PRESENT, _WRITABLE, _NO_EXECUTE = 1, 2, 1 << 63
+_USER_ACCESSED_DIRTY = 0x64
+_PAGING, _ADDRESS_EXTENSION, _NO_EXECUTE_ENABLE = 1 << 31, 1 << 5, 1 << 11  # CR0, CR4, EFER
+
+_NO_RESERVE = 0x4000 if sys.platform == "linux" else 0
+_CAN_DISCARD = sys.platform == "linux" and mmap.PAGESIZE == PAGE_SIZE
+
+
+def page_floor(address: int) -> int:
+    return address - address % PAGE_SIZE
+
+
+def page_ceiling(address: int) -> int:
+    return address + -address % PAGE_SIZE
+
+
+def pages_of(start: int, end: int) -> slice:
+    return slice(start // PAGE_SIZE, page_ceiling(end) // PAGE_SIZE)
+
+
+class PagedMemory(Memory):
+    """Every page is at the physical address that is also its linear one."""
+
+    def __init__(self, engine: Engine) -> None:
+        super().__init__(uc := engine.uc)
+        self.states = bytearray(_PAGE_COUNT)
+        self.backing = mmap.mmap(-1, _SIZE, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | _NO_RESERVE)
+        self._base = ctypes.addressof(ctypes.c_char.from_buffer(self.backing))
+        uc.mem_map_ptr(0, _SIZE, UC_PROT_ALL, self._base)
+        self._point(
+            _DIRECTORIES, _TABLES, _DIRECTORIES, _PRESENT | _WRITABLE | _USER_ACCESSED_DIRTY
+        )
+        self._point(_ROOT, _DIRECTORIES, _ROOT, _PRESENT)
+        engine.extended_features.value |= _NO_EXECUTE_ENABLE
+        # Not by `reg_write`, which would switch off the SSE that this CPU model denies having.
+        engine.state.control_registers[4] |= _ADDRESS_EXTENSION
+        engine.state.control_registers[0] |= _PAGING
+        self._empty_tlb()
+
+    def allows(self, access: int, start: int, end: int) -> bool:
+        inside = start >= 0 and end <= _SIZE
+        return inside and not self.states[pages_of(start, end)].strip(_STATES_WITH[access])
+
+    def read(self, address: int, size: int) -> bytes:
+        if size and not self.allows(MAPPED, address, address + size):
+            raise BadAddress(address)
+        return self.backing[address : address + size]
+
+    def write(self, address: int, data: bytes) -> None:
+        end = address + len(data)
+        if not self.allows(MAPPED, address, end):
+            raise BadAddress(address)
+        if self.before_write:
+            self.before_write(address, len(data))
+        self.backing[address:end] = data
+        self._forget_code(address, end)
+
+    # These take whole pages.
+
+    def assign(self, start: int, end: int, state: int) -> None:
+        """The bytes stay. Writable pages run code only after `let_execute`."""
+        self._forget_code(start, end)
+        if state & EXECUTE and not state & WRITE:
+            state |= _RUNS
+        pages = pages_of(start, end)
+        were_in_use = bool(self.states[pages].strip(b"\0"))
+        self.states[pages] = bytes([state]) * (pages.stop - pages.start)
+        entries = _TABLES + pages.start * _ENTRY_SIZE
+        if state & READ:
+            flags = _PRESENT | _USER_ACCESSED_DIRTY
+            flags |= (_WRITABLE if state & WRITE else 0) | (0 if state & _RUNS else _NO_EXECUTE)
+            self._point(entries, start, end, flags)
+        else:
+            ctypes.memset(self._base + entries, 0, (pages.stop - pages.start) * _ENTRY_SIZE)
+        if were_in_use:
+            self._empty_tlb()
+
+    def let_execute(self, page: int) -> bool:
+        """After a jump to a page has faulted: put that right, if the page allows it."""
+        state = self.states[page // PAGE_SIZE]
+        if state & EXECUTE:
+            self.assign(page, page + PAGE_SIZE, state | _RUNS)
+        return bool(state & EXECUTE)
+
+    def clear(self, start: int, end: int) -> None:
+        """Zero the bytes, and if possible give their memory back to the host."""
+        if _CAN_DISCARD:
+            self.backing.madvise(mmap.MADV_DONTNEED, start, end - start)
+        else:
+            ctypes.memset(self._base + start, 0, end - start)
+
+    def _empty_tlb(self) -> None:
+        self._uc.reg_write(x86_const.UC_X86_REG_CR3, _ROOT)
+
+    def _point(self, entries: int, start: int, end: int, flags: int) -> None:
+        """Fill a table with entries for consecutive pages."""
+        table = array("Q", range(start | flags, end | flags, PAGE_SIZE)).tobytes()
+        self.backing[entries : entries + len(table)] = table
+
+    def _forget_code(self, start: int, end: int) -> None:
+        states = self.states[pages_of(start, end)]
+        if states.strip(_STATES_THAT_DO_NOT_RUN):
+            for page, state in zip(range(page_floor(start), end, PAGE_SIZE), states, strict=True):
+                if state & _RUNS:
+                    self._uc.ctl_remove_cache(max(page, start), min(page + PAGE_SIZE, end))
