@@ -33,10 +33,7 @@ from emu87.alu.extended import (
 )
 from emu87.alu.words import (
     AFFINE,
-    C0,
-    C1,
     C2,
-    C3,
     DE,
     DEFINES_ALL_CODES,
     DEFINES_C1,
@@ -211,7 +208,11 @@ def extract(a: int, control: int) -> PairOutcome:
 
 
 def remainder(a: int, b: int, control: int, status: int, nearest: bool) -> Outcome:
-    """These chips have only the truncating FPREM."""
+    """These chips have only the truncating FPREM.
+
+    The data sheet has a short quotient inherit old condition codes. But the sines of Borland's
+    and Zortech's run-times, which worked on these chips, need all three bits to be the quotient's.
+    """
     class_a, class_b = classify(a), classify(b)
     flags = DEFINES_C2 | denormal_flag(a, b)
     if (class_a | class_b) & NAN:
@@ -219,7 +220,7 @@ def remainder(a: int, b: int, control: int, status: int, nearest: bool) -> Outco
     if class_a == INFINITE or class_b == ZERO:
         return INDEFINITE, flags | IE
     if class_a == ZERO or class_b == INFINITE:
-        return a, flags | _completed_codes(0, status)
+        return a, flags | DEFINES_ALL_CODES
     if not b & INTEGER_BIT:
         return INDEFINITE, flags | IE
 
@@ -227,20 +228,7 @@ def remainder(a: int, b: int, control: int, status: int, nearest: bool) -> Outco
     gap = exponent - divisor_exponent
     places = min(max(gap, 0), _LONGEST_REDUCTION)
     quotient, rest = divmod(rest << places, divisor) if gap >= 0 else (0, rest)
-    if gap > _LONGEST_REDUCTION:
-        flags |= DEFINES_ALL_CODES | C2 | quotient_codes(quotient)
-    else:
-        flags |= _completed_codes(quotient, status)
+    flags |= DEFINES_ALL_CODES | quotient_codes(quotient) | C2 * (gap > _LONGEST_REDUCTION)
     exact_rest = negative, rest, exponent - places - UNITS_EXPONENT
     result, range_flags = normalised_and_rounded(exact_rest, control | PRECISION_FIELD)
     return result, flags | range_flags
-
-
-def _completed_codes(quotient: int, status: int) -> int:
-    """A quotient too short to fill the three condition codes leaves old ones in them."""
-    codes = DEFINES_ALL_CODES | quotient_codes(quotient)
-    if quotient < 4 and status & C3:
-        codes |= C0
-    if quotient < 2 and status & C1:
-        codes |= C3
-    return codes
