@@ -7,6 +7,7 @@ from typing import NoReturn
 
 import click
 
+from emu87 import __version__, native
 from emu87.errors import Error
 
 COMMANDS = ("run", "debug", "diff", "eval", "inspect", "conform", "vectors")
@@ -60,9 +61,30 @@ def fail(cause: str, exit_code: int) -> NoReturn:
     sys.exit(exit_code)
 
 
+def show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        reason = "EMU87_PURE is set" if native.is_built() else "the C extension is not built"
+        engine = "native engine" if native.is_in_use() else f"Python engine: {reason}"
+        click.echo(f"emu87 {__version__} ({engine})")
+        ctx.exit()
+
+
 @click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=show_version,
+    help="Show the version, and the engine in use.",
+)
 def cli() -> None:
-    """The bits that a real 8087, 80287, 80387 or later x87 gives."""
+    """The bits that a real 8087, 80287, 80387 or later x87 gives.
+
+    \b
+    Example:
+      emu87 run --model 8087 sample:unnormal
+    """
 
 
 def main() -> None:

@@ -10,6 +10,7 @@ from unicorn import UC_HOOK_CODE, Uc
 from unicorn.unicorn_py3.unicorn import uccallback
 from unicorn.x86_const import UC_X86_REG_EIP, UC_X86_REG_RIP
 
+from emu87 import native
 from emu87.alu.words import ERROR_SUMMARY, EXCEPTIONS
 from emu87.chips import Chip
 from emu87.core import Core
@@ -40,16 +41,28 @@ class Coprocessor:
         self._decode = lru_cache(_REMEMBERED_DECODINGS)(partial(decode, table=self.core.opcodes))
         self._code_callback = self._c_callback(_CODE_CALLBACK, self._before_instruction)
         self._code_hook: int | None = None
+        self._fast_path = None
+        if native.is_in_use():
+            from emu87.hook.fast_path import FastPath
+
+            self._fast_path = FastPath(self.engine, self.core)
+            self.cpu.loaded_operand = self._fast_path.runner.loaded_operand
 
     def hook_code(self) -> None:
         """Become the last code hook, so that all others see the state before an instruction."""
         self.unhook_code()
-        self._code_hook = self.engine.add_hook(UC_HOOK_CODE, self._code_callback, 0)
+        fast_path, callback = self._fast_path, self._code_callback
+        hook = fast_path.code_hook(callback) if fast_path else (callback, 0)
+        self._code_hook = self.engine.add_hook(UC_HOOK_CODE, *hook)
 
     def unhook_code(self) -> None:
         if self._code_hook is not None:
             self.engine.remove_hook(self._code_hook)
             self._code_hook = None
+
+    def _bypass_fast_path(self, bypass: bool) -> None:
+        if self._fast_path:
+            self._fast_path.runner.stands_aside = bypass
 
     def _c_callback(self, signature: Any, method: Callable[..., None]) -> Any:
         """An exception in it stops the run and comes out of `emu_start`."""

@@ -54,6 +54,7 @@ class _DropIn(Coprocessor):
 
     def uninstall(self) -> None:
         self.unhook_code()
+        self._bypass_fast_path(True)
         attributes = vars(self.uc)
         del attributes[_ATTRIBUTE]
         for name, displaced in self._displaced_methods.items():

@@ -1,6 +1,7 @@
 """Unicorn's CPU, as the chip beside it sees it."""
 
 import ctypes
+from collections.abc import Callable
 from ctypes import c_int, c_size_t, c_uint32, c_uint64, c_void_p
 from functools import cache
 from typing import Any
@@ -58,6 +59,8 @@ def _pieces(size: int) -> list[tuple[int, int]]:
 class GuestCpu:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
+        self.loaded_operand: Callable[[], int | None] | None = None
+        """Gives the operand if the native engine has read it already."""
         self._state = engine.state
         self._registers = engine.state.registers
         self._segments = list(engine.state.segments)
@@ -68,7 +71,7 @@ class GuestCpu:
         self._read_virtual = function(
             "uc_vmem_read", c_int, c_size_t, c_uint64, c_int, c_void_p, c_size_t
         )
-        self.translate = function("uc_vmem_translate", c_int, c_size_t, c_uint64, c_int, c_void_p)
+        self._translate = function("uc_vmem_translate", c_int, c_size_t, c_uint64, c_int, c_void_p)
 
     @property
     def ip(self) -> int:
@@ -132,6 +135,8 @@ class GuestCpu:
         return b"" if missing else self._code.raw[:on_this_page]
 
     def read(self, address: int, size: int) -> int:
+        if self.loaded_operand and (loaded := self.loaded_operand()) is not None:
+            return loaded
         engine, value = self.engine, 0
         address = self._mapped(address, size, UC_PROT_READ)
         for offset, width in _pieces(size):
@@ -163,6 +168,6 @@ class GuestCpu:
         if self._control_registers[0] & _PAGING or engine.has_tlb_hook():
             last_page = (address + size - 1) // PAGE_SIZE * PAGE_SIZE
             for probe in address, max(address, last_page):
-                if self.translate(engine.handle, probe, access, self._physical):
+                if self._translate(engine.handle, probe, access, self._physical):
                     raise Fault(engine.exception.value)
         return address

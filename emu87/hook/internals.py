@@ -7,6 +7,7 @@ anything is written. emu87/native/unicorn.h is this file's twin in C.
 
 import ctypes
 from ctypes import c_bool, c_int, c_int32, c_size_t, c_uint16, c_uint32, c_uint64, c_void_p
+from itertools import pairwise
 from typing import Any
 
 from unicorn import UC_ARCH_X86, UC_HOOK_TLB_FILL, Uc, __version__
@@ -29,13 +30,16 @@ OSFXSR = 1 << 9
 """In CR4: SSE is enabled, and FXSAVE includes its registers."""
 _INITIAL_MXCSR = 0x1F80
 
-# Offsets from the CPU state, from its exit flag, and from the engine's handle.
-_FPU, _XMM, _EXCEPTION_IS_SOFTWARE, _EXCEPTION_IN_FLIGHT = 600, 824, 5388, 5496
+# Offsets from the CPU state.
+_EXIT_WORD, _FPU, _XMM, _EXCEPTION_IS_SOFTWARE, _EXCEPTION_IN_FLIGHT = -16, 600, 824, 5388, 5496
+_CONTROL_WORD = _FPU + 10
 _EFER, _ERROR_CODE = 592, 5384
+# From the exit word.
 _HALTED, _EXCEPTION, _OWNER = -2216, -2208, -2200
+# From the engine's handle.
 _CPU, _HOOK_COUNTS, _ERROR, _NO_EXIT_CHECKS = 440, 1288, 1424, 2034
-_STOPPED = 18  # from the CPU object
-_CONTROL_WORD = 10  # from the FPU state
+# From the CPU object, which holds all of the first two groups.
+_STOPPED, _CPU_SIZE = 18, 0xA000
 _CPU_INDEX = -1
 
 
@@ -84,18 +88,24 @@ class Engine:
         cpu = function("qemu_get_cpu_x86_64", c_size_t, c_size_t, c_int)(self.handle, _CPU_INDEX)
 
         # The CPU object points at two later parts of itself. How far in depends on the host.
-        words = (c_size_t * 64).from_address(cpu)
-        inner = [word for word in words if cpu < word < cpu + 0x10000]
+        state, exit_word = next(
+            (
+                (first, second)
+                for first, second in pairwise((c_size_t * 64).from_address(cpu))
+                if cpu < first < cpu + _CPU_SIZE and second == first + _EXIT_WORD
+            ),
+            (0, 0),
+        )
         if (
-            len(inner) != 2
+            not state
             or c_size_t.from_address(self.handle + _CPU).value != cpu
-            or c_size_t.from_address(inner[1] + _OWNER).value != self.handle
-            or c_uint16.from_address(inner[0] + _FPU + _CONTROL_WORD).value != control_word
+            or c_size_t.from_address(exit_word + _OWNER).value != self.handle
+            or c_uint16.from_address(state + _CONTROL_WORD).value != control_word
         ):
             raise Error("this build of Unicorn is not laid out as emu87 expects")
-        self.state_address, self.exit_word_address = inner
 
-        state = self.state_address
+        self.state_address: int = state
+        self.exit_word_address: int = exit_word
         self.state = CpuState.from_address(state)
         self.fpu_address = state + _FPU
         self.extended_features = c_uint64.from_address(state + _EFER)
@@ -103,9 +113,9 @@ class Engine:
         self.exception_error_code = c_uint32.from_address(state + _ERROR_CODE)
         self.exception_is_software = c_int.from_address(state + _EXCEPTION_IS_SOFTWARE)
         self.exception_in_flight = c_int.from_address(state + _EXCEPTION_IN_FLIGHT)
-        self.exception = c_int32.from_address(self.exit_word_address + _EXCEPTION)
-        self.halted = c_uint32.from_address(self.exit_word_address + _HALTED)
-        self.exit_requested = c_uint16.from_address(self.exit_word_address + 2)
+        self.exception = c_int32.from_address(exit_word + _EXCEPTION)
+        self.halted = c_uint32.from_address(exit_word + _HALTED)
+        self.exit_requested = c_uint16.from_address(exit_word + 2)
         """Translated code will be left before anything more is executed."""
         self.stopped = c_bool.from_address(cpu + _STOPPED)
         self.error = c_int.from_address(self.handle + _ERROR)

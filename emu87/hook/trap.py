@@ -19,6 +19,7 @@ InterruptHandler = Callable[[int, bool], None]
 _INTERRUPT_CALLBACK = ctypes.CFUNCTYPE(None, c_void_p, c_uint32, c_void_p)
 _TRAPPING = EMULATE_COPROCESSOR | TASK_SWITCHED
 _NUMERIC_ERROR = 0x20  # in CR0: Unicorn's own WAIT then reports a pending exception
+_CR0_TASK_SWITCHED = 0x08  # keeps the traps on when a guest reads CR0 and writes it back
 
 
 class TrappingCoprocessor(Coprocessor):
@@ -37,8 +38,11 @@ class TrappingCoprocessor(Coprocessor):
         self._handler = handler
         self._serves = serves
         self._stop_wanted = False
+        self._python_only = False
         self._interrupt_callback = self._c_callback(_INTERRUPT_CALLBACK, self._on_interrupt)
-        self.engine.add_hook(UC_HOOK_INTR, self._interrupt_callback, 0)
+        fast_path, callback = self._fast_path, self._interrupt_callback
+        hook = fast_path.interrupt_hook(callback) if fast_path else (callback, 0)
+        self.engine.add_hook(UC_HOOK_INTR, *hook)
         uc.hook_add(UC_HOOK_INSN_INVALID, self._on_invalid_opcode)
         self.stack.initialise()
         uc.reg_write(UC_X86_REG_FPCW, self.stack.control)
@@ -50,15 +54,18 @@ class TrappingCoprocessor(Coprocessor):
         if hooked != (self._code_hook is not None):
             self.hook_code() if hooked else self.unhook_code()
             state.hflags &= ~_TRAPPING
+            state.control_registers[0] &= ~_CR0_TASK_SWITCHED
             if not self._serves:
                 self.uc.ctl_flush_tb()
         trapping = self._serves and not hooked
+        self._python_only = bool(self.watcher or self.core.observer or not self._serves)
+        self._bypass_fast_path(self._python_only or self._stop_wanted)
         # Unicorn's checks after each memory access would let `request_stop` cut an instruction
         # in two. Without them it waits for the end of a block.
         self.engine.no_exit_checks.value = trapping
         if trapping:
             state.hflags |= _TRAPPING
-            state.control_registers[0] |= _NUMERIC_ERROR
+            state.control_registers[0] |= _NUMERIC_ERROR | _CR0_TASK_SWITCHED
 
     def request_stop(self) -> None:
         """From any thread: end the run soon, between two instructions."""
@@ -66,6 +73,7 @@ class TrappingCoprocessor(Coprocessor):
             self.uc.emu_stop()
         else:
             self._stop_wanted = True
+            self._bypass_fast_path(True)
 
     def _before_instruction(self, *arguments: object) -> None:
         if self._stop_wanted:
@@ -106,13 +114,15 @@ class TrappingCoprocessor(Coprocessor):
             self.needs_code_hook = True
             self.arm()
         page = cpu.linear_ip // PAGE_SIZE
+        has_faster_engine = self._fast_path and not self._python_only
         while instruction and not self.engine.exit_requested.value:
             vector, next_ip = self._attempt(instruction, code)
             if next_ip is not None:
                 cpu.ip = next_ip
             if vector is not None:
                 self._handler(vector, False)
-            if vector is not None or next_ip is None or cpu.linear_ip // PAGE_SIZE != page:
+                break
+            if has_faster_engine or next_ip is None or cpu.linear_ip // PAGE_SIZE != page:
                 break
             code = cpu.fetch()
             instruction = self._decode(code, cpu.bits)

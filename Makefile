@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SAMPLES := $(patsubst %.asm,%.com,$(wildcard programs/*.asm))
+
+.PHONY: demo test lint bench programs
+
+demo: .venv/installed
+	$(BIN)/emu87 run --model 8087 programs/unnormal.com
+	$(BIN)/emu87 run --model 80387 programs/unnormal.com
+
+test: .venv/installed
+	$(BIN)/pytest -n auto
+	EMU87_PURE=1 $(BIN)/pytest -n auto
+
+lint: .venv/installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+bench: .venv/installed
+	$(BIN)/python benchmarks/measure.py
+
+programs:
+	$(foreach sample,$(SAMPLES),nasm -f bin -I programs/ -o $(sample) $(sample:.com=.asm) &&) true
+
+# Installing again also rebuilds the native engine.
+.venv/installed: pyproject.toml $(wildcard emu87/native/*.[ch])
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@

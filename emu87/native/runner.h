@@ -1,0 +1,51 @@
+/* What the engine knows of one Unicorn engine and its chip. runner.py supplies it. */
+#pragma once
+
+#include "unicorn.h"
+
+enum { WAIT_NUMBER = 0x800, SELECTING_PREFIXES = 4, CONSTANTS = 7 };
+
+/* One entry of the chip's opcode table. */
+typedef struct {
+    uint8_t action; /* see ACTIONS in x87.h */
+    uint8_t size;   /* of the memory operand, in bytes */
+    uint8_t pops;
+    uint8_t traits;
+} Opcode;
+enum { IS_REAL = 1, WRITES_STI = 2, IS_CONTROL = 4 };
+
+enum { EARLY_ARITHMETIC = 1, FDIV_FLAW = 2, POINTS_PAST_PREFIXES = 4 };
+
+/* Reading memory may have effects, so Python is handed what a declined instruction has read. */
+typedef struct {
+    uint64_t size, words[2];
+} Operand;
+
+typedef struct {
+    volatile int stands_aside; /* everything goes to Python */
+    unsigned traits;
+    uint16_t writable_control, control_ones;
+    uint16_t always_cleared; /* the status bits that every reporting instruction clears */
+    Operand operand;
+
+    Engine *engine;
+    Cpu *cpu;
+    volatile int32_t *exit_word; /* negative once translated code is to be left */
+    const int *exception_is_software;
+    int32_t *exception;
+    Library library;
+
+    void (*python_code_hook)(Engine *, uint64_t, uint32_t, void *);
+    void (*python_interrupt_hook)(Engine *, uint32_t, void *);
+    uint64_t *executed, *outcomes;
+
+    Opcode opcodes[WAIT_NUMBER];
+    Register constants[CONSTANTS][4];           /* by ModRM and rounding control */
+    uint8_t simd_uses[SELECTING_PREFIXES][256]; /* see hook/simd.py */
+} Runner;
+
+typedef enum {
+    DONE,
+    DECLINED,  /* nothing has changed, and the instruction is left to Python or to Unicorn */
+    ABANDONED, /* a memory access faulted or was stopped, and Unicorn takes over */
+} Verdict;
