@@ -1,7 +1,6 @@
 """Loads the program, routes its system calls, and turns its faults into signals."""
 
 import errno
-import os
 from dataclasses import replace
 
 from emu87.chips import MODERN, first_chip_with
@@ -15,6 +14,7 @@ from emu87.machines.linux.address_space import AddressSpace
 from emu87.machines.linux.attributes import Attributes
 from emu87.machines.linux.calls import WORD, failure, result_of, table_of
 from emu87.machines.linux.clocks import Clocks
+from emu87.machines.linux.cpuid import answer_cpuid
 from emu87.machines.linux.descriptors import Descriptors
 from emu87.machines.linux.elf import Executable
 from emu87.machines.linux.folders import Folders
@@ -26,7 +26,7 @@ from emu87.machines.linux.paths import Paths
 from emu87.machines.linux.process import Process
 from emu87.machines.linux.segments import Segments
 from emu87.machines.linux.signals import Restartable, Signals
-from emu87.machines.linux.startup import build_stack, map_program
+from emu87.machines.linux.startup import build_stack, environment_in, map_program
 from emu87.machines.linux.streams import Streams
 from emu87.machines.linux.terminal import Terminal
 from emu87.machines.linux.timers import Timers
@@ -48,6 +48,7 @@ class LinuxMachine(Machine):
             # The oldest chips ignore FCOMI, which would leave glibc to print nonsense.
             launch = launch._replace(chip=replace(launch.chip, rejects_undefined=True))
         super().__init__(launch, 32, MODERN)
+        answer_cpuid(self.uc)
         self.memory = PagedMemory(self.coprocessor.engine)
         self._space = space = AddressSpace(self.memory, program.reading_implies_executing)
         map_program(space, program)
@@ -72,9 +73,8 @@ class LinuxMachine(Machine):
         )
 
         arguments = [str(launch.program), *launch.arguments]
-        environment = {**os.environ, "PWD": str(paths.root), "TMPDIR": str(paths.root)}
         self._registers = self.coprocessor.engine.state.registers
-        self._registers[SP] = build_stack(space, program, arguments, environment)
+        self._registers[SP] = build_stack(space, program, arguments, environment_in(paths.root))
         self.cpu.eflags |= _INTERRUPTS_ENABLED
         self.cpu.ip = program.entry
 

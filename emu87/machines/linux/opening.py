@@ -5,6 +5,7 @@ import os
 import re
 import stat
 from collections.abc import Callable
+from pathlib import Path
 
 from emu87.machines.linux.calls import failure, serves
 from emu87.machines.linux.descriptors import (
@@ -79,7 +80,7 @@ class Opening:
     def openat(self, folder: int, address: int, flags: int, mode: int) -> int:
         name = self._paths.name_at(address)
         if flags & NAMELESS or (flags & EXCLUSIVE and _MUSL_TMPFILE.fullmatch(name)):
-            file = _nameless_file()
+            file = _nameless_file(self._paths.root)
         else:
             file = self.special_file(name, flags) or self._open(folder, name, flags, mode)
         return self._descriptors.add(file, flags)
@@ -96,9 +97,9 @@ class Opening:
         return OpenFile(os.open(path, host_flags, self.creation_mode(mode)), flags, path)
 
 
-def _nameless_file() -> OpenFile:
+def _nameless_file(folder: Path) -> OpenFile:
     """It is empty and no path leads to it, so it does not matter where the guest wanted it."""
     from tempfile import TemporaryFile
 
-    with TemporaryFile() as file:
+    with TemporaryFile(dir=folder) as file:
         return OpenFile(os.dup(file.fileno()), READ_WRITE)

@@ -35,6 +35,10 @@ class Process:
         self._on_exit(code & 0xFF)
 
     @serves(20, answer=PROCESS_ID)  # getpid
+    @serves(24, answer=os.getuid())  # getuid
+    @serves(47, answer=os.getgid())  # getgid
+    @serves(49, answer=os.getuid())  # geteuid
+    @serves(50, answer=os.getgid())  # getegid
     @serves(64, answer=1)  # getppid
     @serves(65, answer=PROCESS_ID)  # getpgrp
     @serves(132, answer=PROCESS_ID)  # getpgid

@@ -1,8 +1,10 @@
 """What execve does: maps the program, and builds its first stack."""
 
 import os
+import re
 import struct
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from unicorn import UC_PROT_EXEC, UC_PROT_READ, UC_PROT_WRITE
 
@@ -18,11 +20,12 @@ from emu87.machines.linux.address_space import (
 )
 from emu87.machines.linux.calls import WORD
 from emu87.machines.linux.clocks import TICKS_PER_SECOND
+from emu87.machines.linux.cpuid import FEATURES
 from emu87.machines.linux.elf import PROGRAM_HEADER, Executable
 from emu87.machines.linux.paging import USER_END, page_ceiling, page_floor
 
 _MOST_SEGMENTS = 100
-_FPU_TSC_CX8_CMOV_MMX = 0x00808111  # as CPUID spells them
+_LOCALE = re.compile("LANG|LANGUAGE|LC_[A-Z]+")
 _CANARY_SEED = bytes.fromhex("35c2688da2da0fc9 7bf01d4e9c36a5b8")  # fixed, so that runs repeat
 
 
@@ -46,6 +49,12 @@ def map_program(space: AddressSpace, program: Executable) -> None:
         space.map(start, page_ceiling(end), segment.protection, contents)
     if not space.memory.allows(UC_PROT_EXEC, program.entry, program.entry + 1):
         raise Error(f"the entry point {program.entry:#x} is not in the program's code")
+
+
+def environment_in(folder: Path) -> dict[str, str]:
+    """The host's, less what would send the guest to files that it cannot reach."""
+    kept = {name: value for name, value in os.environ.items() if not _LOCALE.fullmatch(name)}
+    return {**kept, "PWD": str(folder), "TMPDIR": str(folder)}
 
 
 def build_stack(
@@ -84,7 +93,7 @@ def build_stack(
         13: os.getgid(),  # AT_GID
         14: os.getgid(),  # AT_EGID
         15: push(b"i686\0"),  # AT_PLATFORM
-        16: _FPU_TSC_CX8_CMOV_MMX,  # AT_HWCAP
+        16: FEATURES,  # AT_HWCAP
         17: TICKS_PER_SECOND,  # AT_CLKTCK
         23: 0,  # AT_SECURE
         25: push(_CANARY_SEED),  # AT_RANDOM

@@ -1,0 +1,99 @@
+/* Files, folders, links, descriptors and devices, in an empty working folder. */
+#include "report.h"
+#include <dirent.h>
+#include <sys/select.h>
+#include <sys/syscall.h>
+#include <sys/uio.h>
+
+static char text[4096];
+static struct stat status;
+
+static void show_file(const char *name) {
+    int file = open(name, O_RDONLY);
+    printf("%s holds [%.*s]\n", name, (int)read(file, text, sizeof text), text);
+    close(file);
+}
+
+static void contents(void) {
+    int file = SHOW(open("a", O_RDWR | O_CREAT | O_EXCL | O_LARGEFILE, 0640));
+    SHOW(open("a", O_RDWR | O_CREAT | O_EXCL, 0640));
+    SHOW(writev(file, (struct iovec[]){{"hello ", 6}, {"", 0}, {"world", 5}}, 3));
+    SHOW(lseek(file, -5, SEEK_CUR));
+    SHOW(readv(file, (struct iovec[]){{text, 2}, {text + 2, 99}}, 2));
+    SHOW(lseek(file, -1, SEEK_SET));
+    SHOW(pwrite(file, "W", 1, 6) + pread(file, text, 99, 3));
+    SHOW(syscall(SYS_write, file, 8, 1));
+    SHOW(lseek64(file, 1LL << 33, SEEK_SET) >> 30);
+    SHOW(pread(file, (void *)contents, 1, 0));
+    SHOW(ftruncate(file, 9) + fsync(file) + fchmod(file, 0600));
+    SHOW(futimens(file, (struct timespec[]){{5, 0}, {86400, 7}}));
+    fstat(file, &status);
+    printf("%o %ld %ld\n", status.st_mode, (long)status.st_size, (long)status.st_mtime);
+    SHOW(dup2(file, 9) + fcntl(file, F_DUPFD_CLOEXEC, 9) + fcntl(10, F_GETFD) + close(file));
+    SHOW(close(file));
+    SHOW(fcntl(9, F_SETFL, O_APPEND) + write(10, "!", 1));
+    SHOW(isatty(9));
+    show_file("a");
+
+    char *view = mmap(NULL, 8192, PROT_READ | PROT_WRITE, MAP_SHARED, 9, 0);
+    char *copy = mmap(NULL, 8192, PROT_READ | PROT_WRITE, MAP_PRIVATE, 9, 0);
+    copy[1] = 'E';
+    view[0] = 'J';
+    SHOW(munmap(view, 8192));
+    puts(copy);
+    show_file("a");
+
+    FILE *scratch = tmpfile();
+    fputs("scratch", scratch);
+    rewind(scratch);
+    puts(fgets(text, sizeof text, scratch));
+}
+
+static void folders(void) {
+    struct dirent **names;
+    SHOW(mkdir("d", 0777) + link("a", "d/b") + symlink("../a", "d/c") + symlink("loop", "loop"));
+    SHOW(rmdir("d"));
+    SHOW(unlink("d"));
+    SHOW(open("d", O_WRONLY));
+    SHOW(open("a/", O_RDONLY));
+    SHOW(open("", O_RDONLY));
+    SHOW(open("loop", O_RDONLY));
+    SHOW(open("d/c", O_RDONLY | O_NOFOLLOW));
+    SHOW(access("missing", F_OK));
+    SHOW(readlink("d/c", text, sizeof text));
+    SHOW(lstat("d/c", &status) + S_ISLNK(status.st_mode));
+    SHOW(stat("d/c", &status) + status.st_nlink);
+    SHOW(renameat(open("d", O_DIRECTORY), "b", AT_FDCWD, "d/e"));
+    for (int count = scandir("d", &names, NULL, alphasort), i = 0; i < count; i++)
+        printf("%s %d\n", names[i]->d_name, names[i]->d_type);
+    SHOW(chdir("d"));
+    SHOW(rmdir("."));
+    puts(strrchr(getcwd(text, sizeof text), '/'));
+    puts(strrchr(realpath(strcat(text, "/c"), NULL), '/'));
+    show_file("../d/c");
+    SHOW(unlink("c") + truncate("e", 2) + chdir(".."));
+}
+
+static void devices(void) {
+    int ends[2];
+    fd_set set = {};
+    SHOW(read(open("/dev/null", O_RDONLY), text, 9) + write(open("/dev/null", O_WRONLY), "x", 1));
+    SHOW(read(open("/dev/zero", O_RDONLY), text, 9) + text[0]);
+    SHOW(read(open("/dev/urandom", O_RDONLY), text, 9));
+    SHOW(stat("/dev/null", &status) + S_ISCHR(status.st_mode));
+    show_file("/dev/stdin");
+    SHOW(pipe2(ends, O_NONBLOCK));
+    SHOW(read(ends[0], text, 1));
+    SHOW(read(ends[1], text, 1));
+    SHOW(write(ends[1], "abc", 3));
+    FD_SET(ends[0], &set);
+    SHOW(select(ends[0] + 1, &set, NULL, NULL, NULL));
+    SHOW(lseek(ends[0], 0, SEEK_SET));
+    SHOW(syscall(1000));
+}
+
+int main(void) {
+    contents();
+    folders();
+    devices();
+}
