@@ -2,20 +2,29 @@
 
 import errno
 import os
+from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PosixPath
+
+
+class LazyFolder(PosixPath):
+    """A folder whose contents come into being as a guest reaches for them."""
+
+    provide: Callable[[Path], Path]
+    """Makes all that an absolute path leads through, and returns the path to use."""
 
 
 class Sandbox:
     def __init__(self, directory: Path) -> None:
         self.root = Path(os.path.realpath(directory))
+        self._provide = directory.provide if isinstance(directory, LazyFolder) else Path
 
     def confine(self, path: Path, follow_last_link: bool = True) -> Path:
         """The real place of a path, which starts from the root unless it is absolute.
 
         Raises PermissionError if `..` or a symbolic link leads outside.
         """
-        path = self.root / path
+        path = self._provide(self.root / path)
         if follow_last_link or path.name in ("", ".."):
             real = _real(path)
         else:

@@ -20,6 +20,8 @@ class TimeLimit(Error):
 class Watchdog:
     def __init__(self, request_stop: Callable[[], None]) -> None:
         self._request_stop = request_stop
+        self.nudges = True
+        """Off for a caller that bounds each run itself, and needs it to end at the same place."""
         self._interrupted = False
         self._timeout: float | None = None
         self._started = 0.0
@@ -66,7 +68,8 @@ class Watchdog:
 
     def _nudge(self, finished: threading.Event) -> None:
         while not finished.wait(PERIOD):
-            self._request_stop()
+            if self.nudges:
+                self._request_stop()
 
     def _note_interrupt(self, *_: object) -> None:
         self._interrupted = True
