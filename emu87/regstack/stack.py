@@ -66,19 +66,22 @@ class RegisterStack(ctypes.Structure):
     def of(cls, chip: Chip, address: int | None = None) -> "RegisterStack":
         """A stack as after FINIT, or a view of the one at a host address."""
         stack = cls() if address is None else cls.from_address(address)
-        stack.chip = chip
-        stack.empty = memoryview(stack._empty_bytes).cast("B")
-        registers = memoryview(stack._register_words).cast("B")
-        stack._significands = registers.cast("Q")[::2]
-        stack._exponents = registers.cast("H")[4::8]
-        stack._tag_of = alu_of(chip).tag
+        stack._fit(chip)
         if address is None:
             stack.initialise()
         return stack
 
+    def _fit(self, chip: Chip) -> None:
+        self.chip = chip
+        self.empty = memoryview(self._empty_bytes).cast("B")
+        registers = memoryview(self._register_words).cast("B")
+        self._significands = registers.cast("Q")[::2]
+        self._exponents = registers.cast("H")[4::8]
+        self._tag_of = alu_of(chip).tag
+
     def snapshot(self) -> "RegisterStack":
-        copy = self.of(self.chip)
-        copy.restore(self)
+        copy = self.from_buffer_copy(self)
+        copy._fit(self.chip)
         return copy
 
     def restore(self, snapshot: "RegisterStack") -> None:
