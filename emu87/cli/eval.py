@@ -2,16 +2,13 @@
 
 import json
 import re
-from typing import TYPE_CHECKING
+import sys
 
 import click
 
 from emu87.chips import MODERN, Chip
 from emu87.cli import options
-from emu87.errors import AssemblyError, Error
-
-if TYPE_CHECKING:
-    from emu87.debugger.calculator import Calculator
+from emu87.errors import Error
 
 
 def word(text: str, width: int = 16) -> int:
@@ -87,26 +84,32 @@ def command(
       emu87 eval "fld1; fld 3.0; fdivp"
       emu87 eval --model 8087 --st 0=0x3FFF4000000000000000 "fsqrt; explain"
     """
-    from emu87.debugger.calculator import Calculator
+    from emu87.debugger import terminal
+    from emu87.debugger.calculator import Calculator, Start
+    from emu87.debugger.eval_shell import EvalShell
+    from emu87.debugger.shell import read_lines
 
     options.print_warnings()
-    calculator = Calculator(chip or MODERN, int(bits))
-    calculator.preset(control, status, tags, registers)
-    for address, data in contents:
-        calculator.write(address, data)
-    if eflags is not None:
-        calculator.cpu.eflags = eflags
+    start = Start(control, status, tags, registers, contents, eflags)
+    calculator = Calculator(chip or MODERN, int(bits), start)
+    shell = EvalShell(calculator)
+    if code is None and not as_json:
+        if sys.stdin and sys.stdin.isatty():
+            terminal.show(["Type x87 instructions, or help.", *shell.state_lines()])
+        shell.run_standard_input()
+        sys.exit(int(shell.has_failed))
+
+    def show_state() -> None:
+        terminal.show(
+            [json.dumps(calculator.record(), indent=2)] if as_json else shell.state_lines()
+        )
+
+    if code is None:
+        code = "".join(read_lines(sys.stdin.buffer)) if sys.stdin else ""
     try:
-        calculator.execute(code or "")
-    except AssemblyError:
-        raise
+        shell.run(code, (lambda _: None) if as_json else terminal.show)
     except Error:
-        show(calculator, as_json)
+        if shell.has_run:
+            show_state()
         raise
-    show(calculator, as_json)
-
-
-def show(calculator: "Calculator", as_json: bool) -> None:
-    from emu87.debugger import terminal
-
-    terminal.show([json.dumps(calculator.record(), indent=2)] if as_json else calculator.lines())
+    show_state()

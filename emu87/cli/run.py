@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import click
@@ -22,8 +23,16 @@ TIME_LIMIT = 124
     metavar="SECONDS",
     help="Stop the guest after this long.",
 )
+@click.option(
+    "--trace",
+    type=click.Path(path_type=Path, dir_okay=False, readable=False),
+    metavar="FILE",
+    help="Write a line of JSON for each x87 instruction; - is standard output.",
+)
 @options.program_options
-def command(chip: Chip | None, stats: bool, timeout: float | None, **program: Any) -> None:
+def command(
+    chip: Chip | None, stats: bool, timeout: float | None, trace: Path | None, **program: Any
+) -> None:
     """Run a DOS program, a static 32-bit Linux program or a flat binary.
 
     All that follows PROGRAM is the guest's. Exits with the guest's code, 124 at the time limit,
@@ -47,6 +56,10 @@ def command(chip: Chip | None, stats: bool, timeout: float | None, **program: An
                 from emu87.machines.statistics import report
 
                 cleanup.callback(lambda: click.echo(report(machine.coprocessor.core), err=True))
+            if trace:
+                from emu87.debugger.trace import tracing
+
+                cleanup.enter_context(tracing(machine, trace))
             exit_code = machine.run(timeout)
     except TimeLimit as limit:
         fail(str(limit), TIME_LIMIT)

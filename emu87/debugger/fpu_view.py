@@ -21,8 +21,9 @@ _SHORT_CLASSES = {
 
 def fpu_lines(stack: RegisterStack, earlier: RegisterStack, in_full: bool = False) -> list[str]:
     """Only the full view gives each empty register a line, with its stale bits."""
+    has_values = in_full or any(stack.read(i) is not None for i in range(8))
     return [
-        faint(_HEADING),
+        *[faint(_HEADING)] * has_values,
         *_register_lines(stack, earlier, in_full),
         *_word_lines(
             "control", stack.control, earlier.control, control_words(stack), control_words(earlier)
@@ -38,7 +39,7 @@ def effect_lines(step: Step) -> list[str]:
     """What an instruction wrote outside the FPU."""
     lines = []
     if step.stored:
-        label, kind = f"* [{step.address:#x}]", step.instruction.opcode.memory
+        label, kind = f"* [{step.address}]", step.instruction.opcode.memory
         if kind.size:
             number = values.memory_text(step.stored, kind)
             row = f"{label:18} {kind.name:10} {number:29} {values.hex_digits(step.stored)}"
@@ -71,9 +72,7 @@ def control_words(stack: RegisterStack) -> list[str]:
 def _status_words(stack: RegisterStack) -> list[str]:
     status = stack.status
     codes = [f"{name}={int(bool(status & bit))}" for name, bit in values.CONDITION_CODES.items()]
-    flags = [
-        f"{name} {values.FLAG_WORDS[values.FLAGS[name]]}" for name in values.flag_names(status)
-    ]
+    flags = values.flag_labels(status)
     summary = ["pending" if stack.pending_exceptions() else "held back"]
     return [
         f"TOP={stack.top}",

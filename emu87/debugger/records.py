@@ -40,7 +40,7 @@ def step_record(step: Step) -> Record:
 def memory_record(step: Step) -> Record:
     kind = step.instruction.opcode.memory
     return {
-        "address": f"{step.address:#x}",
+        "address": step.address,
         "type": kind.name,
         "bytes": step.memory.hex().upper(),
         "value": values.memory_text(step.memory, kind) if kind.size else None,

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from emu87.alu.words import EXCEPTIONS
 from emu87.chips import Chip
 from emu87.core import Core, Observer
 from emu87.isa.instruction import AX, ENVIRONMENT, STATE, WAIT_NUMBER, Instruction
@@ -25,9 +26,10 @@ class Step(NamedTuple):
     after: RegisterStack
     raised: int
     """The flags that it reported, masked or not, and whether or not they were set already."""
-    address: int
+    address: str
+    """Of the memory operand, in the notation of `where`."""
     memory: bytes
-    """What the memory operand at `address` holds afterwards; empty if there is none."""
+    """What the memory operand holds afterwards; empty if there is none."""
     ax: int | None
     """Given if the instruction wrote it."""
     eflags: int | None
@@ -44,7 +46,7 @@ class Step(NamedTuple):
 
     @property
     def unmasked(self) -> int:
-        return self.raised & ~self.before.control
+        return self.raised & ~self.before.control & EXCEPTIONS
 
     @property
     def wrote_eflags(self) -> bool:
@@ -74,11 +76,20 @@ def record(core: Core, read: Reader, instruction: Instruction, before: RegisterS
         before,
         core.stack.snapshot(),
         core.raised,
-        core.operand_address,
+        _operand_address(core, instruction),
         read(core.operand_address, size) if size else b"",
         cpu.register(AX) & 0xFFFF if opcode.signature == "fnstsw" else None,
         cpu.eflags if opcode.mnemonic.startswith(_USING_EFLAGS) else None,
     )
+
+
+def _operand_address(core: Core, instruction: Instruction) -> str:
+    if instruction.address is None:
+        return ""
+    if core.cpu.is_protected:
+        return f"{core.operand_address:#x}"
+    segment, base = core.cpu.segment(instruction.address.segment)
+    return f"{segment:04X}:{core.operand_address - base:04X}"
 
 
 def observer(core: Core, read: Reader, receive: Callable[[Step], None]) -> Observer:

@@ -99,6 +99,17 @@ def flag_names(flags: int, known: dict[str, int] = FLAGS) -> list[str]:
     return [name for name, flag in known.items() if flags & flag]
 
 
+def flag_labels(flags: int) -> list[str]:
+    """Such as `ZE zero-divide`."""
+    return [f"{name} {FLAG_WORDS[FLAGS[name]]}" for name in flag_names(flags)]
+
+
+def find_flag(name: str) -> int:
+    """By either half of its label; 0 if there is none."""
+    by_word = {word: flag for flag, word in FLAG_WORDS.items()}
+    return FLAGS.get(name.upper()) or by_word.get(name.lower(), 0)
+
+
 def precision_of(stack: RegisterStack) -> int:
     """The bits of precision in force. The chips read the reserved setting differently."""
     reserved = 24 if stack.chip.has_early_arithmetic else 64

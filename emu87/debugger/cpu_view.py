@@ -1,0 +1,106 @@
+"""The CPU's registers and its instructions, as the debugger shows them."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from unicorn import x86_const
+
+from emu87.debugger import values, variables
+from emu87.debugger.locations import Location, Locations
+from emu87.debugger.terminal import WIDTH, accented, changed, faint, strong, width_of
+from emu87.isa.decoder import LONGEST_INSTRUCTION
+from emu87.isa.instruction import NEXT_IP, SEGMENT_NAMES, register_names
+from emu87.machines.listing import disassemble_any
+from emu87.machines.machine import Machine
+
+Registers = dict[str, str]
+"""Hex digits by name."""
+
+_CODE_COLUMN = 21
+
+
+def registers(machine: Machine) -> Registers:
+    cpu = machine.cpu
+    general = {
+        name: f"{cpu.register(number) % (1 << cpu.bits):0{cpu.bits // 4}X}"
+        for number, name in enumerate(_general_names(cpu.bits))
+    }
+    segments = {name: f"{cpu.segment(number)[0]:04X}" for number, name in enumerate(SEGMENT_NAMES)}
+    flags = " ".join([f"{cpu.eflags:04X}", *values.flag_names(cpu.eflags, values.CPU_FLAGS)])
+    return general | segments | {"eflags": flags}
+
+
+def register_lines(now: Registers, earlier: Registers, ip: Location) -> list[str]:
+    cells = {
+        name: f"  {name} {digits}" if earlier.get(name) == digits else changed(f" *{name} {digits}")
+        for name, digits in now.items()
+    }
+    flags = cells.pop("eflags")
+    segments = [cells.pop(name) for name in SEGMENT_NAMES]
+    general = list(cells.values())
+    per_line = {8: 4, 16: 3}[len(general)]
+    rows = ["".join(general[n : n + per_line]) for n in range(0, len(general), per_line)]
+    return [*rows, "".join(segments), f"  ip {ip}{flags}"]
+
+
+def change_lines(now: Registers, earlier: Registers) -> list[str]:
+    """Only the registers that differ."""
+    lines: list[str] = []
+    for name, digits in now.items():
+        if earlier.get(name) != digits:
+            if not lines or len(f"{lines[-1]}  {name} {digits}") > WIDTH:
+                lines.append(f"* {name} {digits}")
+            else:
+                lines[-1] += f"  {name} {digits}"
+    return [changed(line) for line in lines]
+
+
+def register_variables(machine: Machine) -> variables.Variables:
+    def variable(name: str, width: int) -> variables.Variable:
+        register = getattr(x86_const, f"UC_X86_REG_{name.upper()}")
+        word = variables.Word(partial(uc.reg_read, register), partial(uc.reg_write, register))
+        return variables.cpu_register(word, width)
+
+    uc, cpu = machine.uc, machine.cpu
+    widths = (16, 32, 64) if cpu.bits == 64 else (16, 32)
+    # R0 to R7 are the FPU's, so only 64-bit code has R8 and above.
+    found = {
+        name: variable(name, width)
+        for width in widths
+        for name in register_names(width)[: NEXT_IP if width == 64 else 8]
+    }
+    found |= {letter + half: variable(letter + half, 8) for letter in "abcd" for half in "lh"}
+    if not cpu.is_protected:
+        found |= {name: variable(name, 16) for name in SEGMENT_NAMES}
+    ip = variables.Word(lambda: cpu.ip, partial(setattr, cpu, "ip"))
+    return found | dict.fromkeys(("ip", "eip", "pc"), variables.cpu_register(ip, cpu.bits))
+
+
+def listing(
+    machine: Machine, locations: Locations, start: Location
+) -> Iterator[tuple[Location, str]]:
+    """Each instruction from the start on, for as long as there is memory."""
+    place = start
+    while code := machine.memory.read_up_to(place.linear, LONGEST_INSTRUCTION):
+        text, length = disassemble_any(code, place.offset, machine.cpu.bits)
+        operand = text.partition(" ")[2]
+        if text.startswith(("call", "j")) and operand.startswith("0x") and operand.isalnum():
+            name = locations.name_of(place._replace(offset=int(operand, 16)))
+            text += f" <{name}>" * bool(name)
+        is_next = place.linear == machine.cpu.linear_ip
+        yield place, instruction_line("=>" * is_next, str(place), code[:length], text)
+        place = place.plus(length)
+
+
+def instruction_line(marker: str, where: str, code: bytes, text: str) -> str:
+    digits = code.hex(" ").upper()
+    if len(digits) > _CODE_COLUMN - 1:
+        digits = digits[: _CODE_COLUMN - 3] + ".."
+    head = f"{marker:2} {accented(where)}  {faint(f'{digits:{_CODE_COLUMN}}')} "
+    if len(text) > (room := WIDTH - width_of(head)):
+        text = text[: room - 2] + ".."
+    return head + (strong(text) if marker == "=>" else text)
+
+
+def _general_names(bits: int) -> tuple[str, ...]:
+    return register_names(bits)[: NEXT_IP if bits == 64 else 8]

@@ -1,0 +1,61 @@
+"""What counts as a result of an instruction, and so can differ."""
+
+from enum import Enum, auto
+
+from emu87.alu.extended import BITS
+from emu87.alu.words import C1, C2, CONDITION_CODES, EXCEPTIONS
+from emu87.debugger.step import Step
+from emu87.isa.instruction import M2BYTE
+from emu87.regstack.stack import RegisterStack
+
+_COMPARING = ("fcom", "fucom", "ficom", "ftst")
+_REDUCING_ANGLES = ("fsin", "fcos", "fsincos", "fptan")
+
+
+class Scope(Enum):
+    VALUES = auto()
+    VALUES_AND_FLAGS = auto()
+    WORDS_TOO = auto()
+
+
+def differences(a: Step, b: Step, scope: Scope) -> list[str]:
+    """The names of the results that differ. Empty registers and pointers never count."""
+    ours, theirs = stack_values(a.after), stack_values(b.after)
+    found = [f"ST({i})" for i in range(8) if ours[i] != theirs[i]]
+    moves_a_word = a.instruction.opcode.is_control or b.instruction.opcode.is_control
+    if a.stored != b.stored and not moves_a_word:
+        found.append("stored")
+    if (a.ax is None) != (b.ax is None):
+        found.append("AX")
+    if (a.wrote_eflags or b.wrote_eflags) and a.eflags != b.eflags:
+        found.append("EFLAGS")
+    status = a.after.flags ^ b.after.flags
+    if status and status & _defined_codes(a) & _defined_codes(b):
+        found.append("codes")
+    # Raising a flag that is set already changes nothing that a program can see.
+    flags = (a.raised ^ b.raised) & status & EXCEPTIONS
+    if flags and scope is not Scope.VALUES:
+        found.append("flags")
+    if scope is Scope.WORDS_TOO:
+        words = ("control", "status", "tags")
+        found += (word for word in words if getattr(a.after, word) != getattr(b.after, word))
+    return found
+
+
+def shows_the_chip(a: Step, b: Step) -> bool:
+    """The program has been handed a control or status word that differs."""
+    return a.ax != b.ax or (a.instruction.opcode.memory is M2BYTE and a.stored != b.stored)
+
+
+def stack_values(stack: RegisterStack) -> list[int | None]:
+    return [value and value & BITS for value in map(stack.read, range(8))]
+
+
+def _defined_codes(step: Step) -> int:
+    """The condition codes that carry the instruction's answer."""
+    mnemonic = step.mnemonic
+    if mnemonic.startswith("fprem") or (mnemonic == "fxam" and step.before.read(0) is not None):
+        return CONDITION_CODES
+    if mnemonic.startswith(_COMPARING) and not step.wrote_eflags:
+        return CONDITION_CODES & ~C1
+    return C2 if mnemonic in _REDUCING_ANGLES and not step.chip.has_early_arithmetic else 0

@@ -1,0 +1,131 @@
+"""The commands that `eval` and `debug` share: looking at the chip, and changing it."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+
+from emu87.debugger import examine, variables
+from emu87.debugger.fpu_view import fpu_lines
+from emu87.debugger.locations import Location, Locations
+from emu87.debugger.shell import Shell, command, unknown
+from emu87.debugger.step import Reader, Step
+from emu87.debugger.terminal import faint
+from emu87.errors import Error
+from emu87.regstack.stack import RegisterStack
+
+
+class FpuShell(Shell, ABC):
+    def __init__(self, stack: RegisterStack, read: Reader, locations: Locations) -> None:
+        super().__init__()
+        self.stack, self.read, self.locations = stack, read, locations
+        self.variables = variables.of_fpu(stack) | variables.of_cpu_flags(locations.cpu)
+        self.topics: dict[str, Callable[[], list[str]]] = {"float": self._info_float}
+        self.earlier = stack.snapshot()
+        """The state against which changes are marked."""
+
+    @property
+    @abstractmethod
+    def last_step(self) -> Step | None: ...
+
+    @abstractmethod
+    def change(self, make: Callable[[], None]) -> list[str]:
+        """Make a change so that `back` can undo it."""
+
+    def instructions(self, start: Location, count: int) -> list[str]:
+        raise Error("there is no program here to disassemble")
+
+    def completions(self, words: list[str]) -> Iterable[str]:
+        match words:
+            case ["set" | "print" | "watch"]:
+                return self.variables
+            case ["set", name, *_] if name in self.variables:
+                return self.variables[name].choices
+            case ["info"]:
+                return self.topics
+            case ["x"]:
+                return examine.TYPES
+        return super().completions(words)
+
+    @command("explain", "e")
+    def _explain(self, _: str) -> list[str]:
+        """Tell the story of the last x87 instruction.
+
+        Its operands, the exact result, the bits that were dropped, the way it was
+        rounded, the error in ulps, and why each flag was raised.
+        """
+        from emu87.debugger.explain.story import story
+
+        if (step := self.last_step) is None:
+            raise Error("no x87 instruction has been seen yet")
+        return story(step)
+
+    @command("info TOPIC", "i")
+    def _info(self, topic: str) -> list[str]:
+        """Show a part of the state.
+
+        info float         all eight registers, the three words and the pointers
+        info registers     the CPU's registers, when there is a program
+        info breakpoints   the stop points, likewise
+        """
+        for name, describe in self.topics.items():
+            if topic and name.startswith(topic.lower()):
+                return describe()
+        if not topic:
+            raise Error(f"info takes one of {', '.join(self.topics)}")
+        raise unknown("topic", topic, self.topics)
+
+    def _info_float(self) -> list[str]:
+        stack = self.stack
+        code = f"{stack.code_selector:04X}:{stack.code_offset:04X}"
+        data = f"{stack.data_selector:04X}:{stack.data_offset:04X}"
+        pointers = f"  last instruction {code}  opcode {stack.last_opcode:03X}  operand {data}"
+        return [*fpu_lines(stack, self.earlier, in_full=True), faint(pointers)]
+
+    @command("print NAME", "p")
+    def _print(self, name: str) -> list[str]:
+        """Show anything that `set` can change."""
+        if not name:
+            raise Error("print what? For example: print st0")
+        return [f"{name} = {variables.find(self.variables, name).read()}"]
+
+    @command("set NAME VALUE")
+    def _set(self, text: str) -> list[str]:
+        """Change a register, a flag or a mode.
+
+        set st0 0.1             also 0x1.8p3, inf, nan, empty, or raw bits as 0x and
+                                20 hex digits; r0 to r7 are the physical registers
+        set rounding up         nearest, down, up or chop
+        set precision 53        24, 53 or 64
+        set infinity affine     or projective; the 80387 and later ignore it
+        set unmask ZE IE        or mask; `all` names all six
+        set control 037F        or status, tags or eflags, in hex
+        set ZE 0                any flag, C0 to C3, top, or the CPU's CF, ZF and so on
+        set eax 0x10            the CPU's registers, when there is a program
+        """
+        if not (match := re.fullmatch(r"(?:var )?([^\s=]+)[\s=]+(\S.*)", text)):
+            raise Error("set takes a name and a value, such as: set st0 1.5")
+        variable = variables.find(self.variables, match[1])
+        return self.change(lambda: variable.write(match[2]))
+
+    @command("x [/N TYPE] [ADDRESS]")
+    def _examine(self, text: str) -> list[str]:
+        """Show memory; by default, the last x87 operand.
+
+        x/3m64fp esp+8          m32fp, m64fp, m80fp, m16int, m32int, m64int, m80bcd
+        x/2 double ds:0200      or float, double, extended, bcd
+        x/16xb table            gdb's formats x, d, u, f, s and i, and its sizes
+                                b, h, w and g, with t for ten bytes
+        """
+        count, layout, place = examine.parse(text)
+        step = self.last_step
+        if not place and not (step and step.memory):
+            raise Error("give an address: the last x87 instruction had no memory operand")
+        if step and not place:
+            place, layout = (
+                step.address,
+                layout or examine.layout_of(step.instruction.opcode.memory),
+            )
+        start = self.locations.find(place, is_code=layout is examine.INSTRUCTIONS)
+        if layout is examine.INSTRUCTIONS:
+            return self.instructions(start, count or 1)
+        return examine.lines(self.read, start, count, layout or examine.BYTES)

@@ -1,0 +1,97 @@
+"""Drives a machine in short slices: fast ones, or one instruction at a time."""
+
+from collections.abc import Callable, Collection
+
+from emu87.debugger.step import Step, record
+from emu87.isa.instruction import WAIT_NUMBER, Instruction
+from emu87.machines.machine import Machine
+from emu87.regstack.stack import RegisterStack
+
+SLICE = 20_000
+"""In instructions. Going back into a slice replays it at the pace of Python."""
+_X87_SLICE = 1_000
+_PATIENCE = 12
+_NUDGE = 5_000_000
+_HLT = b"\xf4"
+
+
+class Clock:
+    """A guest's clock, which stands still within a slice unless the machine waits for it."""
+
+    def __init__(self, start: int) -> None:
+        self.now = start
+        self.readings = 0
+
+    def __call__(self) -> int:
+        self.readings += 1
+        if self.readings > _PATIENCE:
+            self.now += _NUDGE
+        return self.now
+
+
+class Runner:
+    def __init__(self, machine: Machine, clock: Clock, receive: Callable[[Step], None]) -> None:
+        self._machine, self._clock = machine, clock
+        self._coprocessor = machine.coprocessor
+        self._receive = receive
+        self._stops: frozenset[int] = frozenset()
+        self._steps_left = 0
+        machine.pauses_at_events = True
+        machine.uc.ctl_exits_enabled(True)
+
+    def sprint(self, stops: Collection[int] = (), observed: bool = True) -> None:
+        """Run a slice in which integer code costs no Python. It ends early at any of `stops`.
+
+        Unless it is observed, the native engine may run x87 code and nothing is received.
+        """
+        self._set_stops(frozenset(stops))
+        self._resume(observed or bool(stops), None)
+
+    def walk(self, may_run: Callable[[], bool]) -> None:
+        """Run a slice, asking before each instruction. A refusal ends it there."""
+
+        def watch() -> None:
+            if not may_run():
+                self._machine.uc.emu_stop()
+
+        self._set_stops(frozenset())
+        self._resume(True, watch)
+
+    def is_barred(self, stops: Collection[int]) -> bool:
+        """A sprint with these stops would not get past the current instruction."""
+        self._set_stops(frozenset(stops))
+        return self._machine.cpu.linear_ip in self._machine.exits
+
+    def pause(self) -> None:
+        """End the slice before the next instruction."""
+        self._coprocessor.request_stop()
+
+    def _resume(self, observed: bool, watcher: Callable[[], None] | None) -> None:
+        self._coprocessor.core.observer = self._observe if observed else None
+        self._coprocessor.watcher = watcher
+        # Only the native engine can run on without Unicorn counting.
+        self._machine.watchdog.nudges = not observed
+        self._steps_left, self._clock.readings = _X87_SLICE, 0
+        self._machine.resume(SLICE)
+
+    def _observe(self, instruction: Instruction, before: RegisterStack) -> None:
+        machine = self._machine
+        if instruction.number != WAIT_NUMBER:
+            core = self._coprocessor.core
+            self._receive(record(core, machine.memory.read_up_to, instruction, before))
+        self._steps_left -= 1
+        # A stretch of x87 code runs without Unicorn, which would miss a stop inside it.
+        if not self._steps_left or machine.cpu.linear_ip + len(instruction.code) in self._stops:
+            self.pause()
+
+    def _set_stops(self, stops: frozenset[int]) -> None:
+        if stops == self._stops:
+            return
+        machine, exits = self._machine, set(stops)
+        for address in stops:
+            # A real HLT just before an exit would pass for that exit, so stop ahead of it.
+            while address and machine.memory.read_up_to(address := address - 1, 1) == _HLT:
+                exits.add(address)
+        self._stops, machine.exits = stops, frozenset(exits)
+        machine.uc.ctl_set_exits(list(exits))
+        machine.uc.ctl_flush_tb()

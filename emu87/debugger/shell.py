@@ -1,0 +1,156 @@
+"""Commands by name, their help, and reading them from a script or a terminal."""
+
+import inspect
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from difflib import get_close_matches
+from reprlib import repr as abridged
+from typing import Any, NamedTuple, TypeVar
+
+import click
+
+from emu87.debugger import terminal
+from emu87.errors import Error
+
+Method = TypeVar("Method", bound=Callable[[Any, str], list[str]])
+
+_LONGEST_LINE = 1 << 20
+_HELP_INDENT = 28
+
+
+class Command(NamedTuple):
+    name: str
+    arguments: str
+    aliases: tuple[str, ...]
+    repeats: bool
+    """An empty line at the prompt runs it again."""
+
+
+_COMMANDS: dict[object, Command] = {}
+
+
+def command(usage: str, *aliases: str, repeats: bool = False) -> Callable[[Method], Method]:
+    """Marks a method that takes the rest of the line and returns the lines to show.
+
+    Its docstring is its help.
+    """
+    name, _, arguments = usage.partition(" ")
+
+    def register(method: Method) -> Method:
+        _COMMANDS[method] = Command(name, arguments, aliases, repeats)
+        return method
+
+    return register
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> Error:
+    spellings = {word.lower(): word for word in known}
+    guesses = get_close_matches(name[:40].lower(), spellings, n=1, cutoff=0.5)
+    hint = f"did you mean {spellings[guesses[0]]}?" if guesses else "try `help`"
+    return Error(f"there is no {kind} {abridged(name)}; {hint}")
+
+
+def parse_count(text: str) -> int:
+    if text and not re.fullmatch(r"0*[1-9][0-9]{0,17}", text):
+        raise Error(f"{abridged(text)} is no count: give a whole number from 1 up")
+    return int(text or 1)
+
+
+def read_lines(file: Any) -> Iterator[str]:
+    """The lines of a binary stream, as they come."""
+    while line := file.readline(_LONGEST_LINE):
+        if len(line) == _LONGEST_LINE or b"\0" in line:
+            raise Error("the commands are not lines of text")
+        yield line.decode("utf-8-sig", errors="replace")
+
+
+class Shell:
+    prompt = "(emu87) "
+
+    def __init__(self) -> None:
+        self.is_done = False
+        self.has_failed = False
+        """A scripted command was refused."""
+        self.commands = {
+            _COMMANDS[method]: getattr(self, name)
+            for owner in type(self).__mro__
+            for name, method in vars(owner).items()
+            if inspect.isfunction(method) and method in _COMMANDS
+        }
+
+    def perform(self, line: str) -> list[str]:
+        word, rest = self.split(line)
+        found = self.find(word)
+        if found is None:
+            raise unknown("command", word, (known.name for known in self.commands))
+        lines: list[str] = self.commands[found](rest)
+        return lines
+
+    @staticmethod
+    def split(line: str) -> tuple[str, str]:
+        """The command's name also ends at the slash of `x/4`."""
+        word, rest = re.findall(r"(?s)\s*(.[^\s/]*)\s*(.*)", line)[0]
+        return word, rest.strip()
+
+    def find(self, word: str) -> Command | None:
+        """By its name, an alias, or a beginning that it shares with no other."""
+        word = word.lower()
+        matches = [known for known in self.commands if word in (known.name, *known.aliases)]
+        matches = matches or [known for known in self.commands if known.name.startswith(word)]
+        return matches[0] if len(matches) == 1 else None
+
+    def completions(self, words: list[str]) -> Iterable[str]:
+        """What may follow these words."""
+        wants_command = not words or words == ["help"]
+        return [known.name for known in self.commands] if wants_command else []
+
+    def run_script(self, lines: Iterable[str]) -> None:
+        """Each command is echoed, so that the output reads as a session does."""
+        remaining = iter(lines)
+        while not self.is_done and (line := next(remaining, None)) is not None:
+            if line := line.partition("#")[0].strip():
+                terminal.show([terminal.accented(self.prompt) + terminal.printable(line)])
+                self.has_failed |= not self.attempt(line)
+
+    def run_standard_input(self) -> None:
+        if self.is_done or sys.stdin is None:
+            return
+        if sys.stdin.isatty():
+            from emu87.debugger.prompt import converse
+
+            self.has_failed = False
+            converse(self)
+        else:
+            self.run_script(read_lines(sys.stdin.buffer))
+
+    def attempt(self, line: str) -> bool:
+        try:
+            terminal.show(self.perform(line))
+        except Error as error:
+            click.echo(f"emu87: {terminal.printable(str(error))}", err=True)
+            return False
+        return True
+
+    @command("help [COMMAND]", "h", "?")
+    def _help(self, topic: str) -> list[str]:
+        """List the commands, or describe one."""
+        if not topic:
+            return [line for known in self.commands for line in self._summary(known)]
+        if (found := self.find(self.split(topic)[0])) is None:
+            raise unknown("command", topic, (known.name for known in self.commands))
+        aliases = terminal.faint(f"  (also {', '.join(found.aliases)})") * bool(found.aliases)
+        usage = terminal.strong(f"{found.name} {found.arguments}".rstrip())
+        text = inspect.getdoc(self.commands[found]) or ""
+        return [usage + aliases, *(f"  {line}" for line in text.splitlines())]
+
+    def _summary(self, known: Command) -> list[str]:
+        first_line = (inspect.getdoc(self.commands[known]) or "").partition("\n")[0]
+        label = f"  {terminal.strong(known.name)} {known.arguments}"
+        return terminal.paragraph(first_line, label, _HELP_INDENT)
+
+    @command("quit", "q", "exit")
+    def _quit(self, _: str) -> list[str]:
+        """Leave. So does Ctrl-D."""
+        self.is_done = True
+        return []

@@ -1,0 +1,143 @@
+"""The registers, flags and modes that `print`, `set` and `watch` know by name."""
+
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+from emu87.alu.words import AFFINE, EXCEPTIONS, PRECISION_FIELD, ROUNDING_FIELD, TOP_FIELD
+from emu87.debugger import values
+from emu87.debugger.shell import unknown
+from emu87.errors import AssemblyError, Error
+from emu87.isa.address_syntax import parse_integer
+from emu87.isa.unit import Cpu
+from emu87.regstack.stack import RegisterStack
+
+
+class Variable(NamedTuple):
+    read: Callable[[], str]
+    write: Callable[[str], None]
+    """Changes nothing if it refuses the text."""
+    choices: Sequence[str] = ()
+    is_cpus: bool = False
+    """Instructions other than the x87's can change it."""
+
+
+class Word(NamedTuple):
+    get: Callable[[], int]
+    put: Callable[[int], None]
+
+
+Variables = dict[str, Variable]
+
+_BIT = ("0", "1")
+_SYNONYMS = {"zero": "chop", "single": "24", "double": "53", "extended": "64"}
+_ALIASES = {"st": "st0", "fctrl": "control", "fstat": "status", "ftag": "tags"}
+
+
+def find(variables: Variables, name: str) -> Variable:
+    """`$st0` and `ST(0)` are `st0`, and gdb's names for the three words will do."""
+    name = re.sub(r"[$%()]", "", name.lower())
+    if variable := variables.get(_ALIASES.get(name, name)):
+        return variable
+    raise unknown("register or setting", name, variables)
+
+
+def of_fpu(stack: RegisterStack) -> Variables:
+    control = Word(lambda: stack.control, stack.load_control)
+    status = Word(lambda: stack.status, partial(setattr, stack, "status"))
+    tags = Word(lambda: stack.tags, partial(setattr, stack, "tags"))
+    status_bits = values.FLAGS | values.CONDITION_CODES
+    return {
+        **{f"st{i}": _register(stack, i, physical=False) for i in range(8)},
+        **{f"r{number}": _register(stack, number, physical=True) for number in range(8)},
+        "control": _hex_word(control),
+        "status": _hex_word(status),
+        "tags": _hex_word(tags),
+        "rounding": _field(control, ROUNDING_FIELD, values.ROUNDINGS),
+        "precision": _field(control, PRECISION_FIELD, ("24", "reserved", "53", "64")),
+        "infinity": _field(control, AFFINE, ("projective", "affine")),
+        "mask": _masks(control, masking=True),
+        "unmask": _masks(control, masking=False),
+        "top": _field(status, TOP_FIELD, [str(top) for top in range(8)]),
+        **{name.lower(): _field(status, bit, _BIT) for name, bit in status_bits.items()},
+    }
+
+
+def of_cpu_flags(cpu: Cpu) -> Variables:
+    """SF is the FPU's stack fault, so the CPU's is `sign`."""
+    eflags = Word(lambda: cpu.eflags, partial(setattr, cpu, "eflags"))
+    flags = {
+        "sign" if name == "SF" else name.lower(): _field(eflags, bit, _BIT)
+        for name, bit in values.CPU_FLAGS.items()
+    }
+    variables = {"eflags": _hex_word(eflags, 32), **flags}
+    return {name: variable._replace(is_cpus=True) for name, variable in variables.items()}
+
+
+def cpu_register(word: Word, width: int) -> Variable:
+    def write(text: str) -> None:
+        with suppress(AssemblyError):
+            if -(1 << width - 1) <= (number := parse_integer(text.lower())) < 1 << width:
+                return word.put(number % (1 << width))
+        raise Error(f"give an integer of up to {width} bits, such as 42 or 0x2a")
+
+    return Variable(lambda: f"{word.get():#x} ({word.get()})", write, is_cpus=True)
+
+
+def _register(stack: RegisterStack, number: int, physical: bool) -> Variable:
+    def place() -> int:
+        return number - stack.top if physical else number
+
+    def read() -> str:
+        if stack.read(place()) is None:
+            return "empty"
+        bits = stack.contents(place())
+        return f"{values.decimal(bits)} ({values.class_of(bits, stack.chip)}, 0x{bits:020X})"
+
+    def write(text: str) -> None:
+        if text.lower() == "empty":
+            stack.empty[stack.physical(place())] = 1
+        else:
+            stack.write(place(), values.parse_register_value(text))
+
+    return Variable(read, write)
+
+
+def _hex_word(word: Word, width: int = 16) -> Variable:
+    return Variable(
+        lambda: f"{word.get():04X}", lambda text: word.put(values.parse_word(text, width))
+    )
+
+
+def _field(word: Word, mask: int, names: Sequence[str]) -> Variable:
+    unit = mask & -mask
+
+    def write(text: str) -> None:
+        name = text.lower().removesuffix("-bit")
+        name = _SYNONYMS.get(name, name)
+        if name not in names:
+            raise Error(f"choose from {', '.join(names)}")
+        word.put(word.get() & ~mask | names.index(name) * unit)
+
+    return Variable(lambda: names[(word.get() & mask) // unit], write, names)
+
+
+def _masks(control: Word, masking: bool) -> Variable:
+    choices = (*values.flag_names(EXCEPTIONS), "all")
+
+    def read() -> str:
+        chosen = control.get() if masking else ~control.get()
+        return " ".join(values.flag_names(chosen & EXCEPTIONS)) or "none"
+
+    def write(text: str) -> None:
+        flags = 0
+        for name in text.replace(",", " ").split():
+            flag = EXCEPTIONS if name.lower() == "all" else values.find_flag(name) & EXCEPTIONS
+            if not flag:
+                raise unknown("exception", name, choices)
+            flags |= flag
+        control.put(control.get() | flags if masking else control.get() & ~flags)
+
+    return Variable(read, write, choices)
