@@ -2,6 +2,7 @@
 
 import os
 import stat
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
@@ -190,12 +191,14 @@ class Drive:
             present = set(os.listdir(self.real(directory)))
         except OSError:
             return listing
-        # Names that fit come first, so that no alias takes one of them.
+        numbers: dict[bytes, Iterator[int]] = defaultdict(lambda: count(1))
         fresh = sorted(present - set(listing.values()))
+        # Names that fit come first, so that no alias takes one of them.
         for host in sorted(fresh, key=lambda host: not names.is_short(to_dos(host))):
             name = to_dos(host).upper()
             if not names.is_short(name) or listing.get(name) in present:
-                aliases = (names.alias(to_dos(host), number) for number in count(1))
+                first = names.alias(to_dos(host), 1)
+                aliases = (names.alias(to_dos(host), number) for number in numbers[first])
                 name = next(alias for alias in aliases if alias not in listing)
             listing[name] = host
         return listing

@@ -32,6 +32,10 @@ class DosError(Exception):
         self.code = code
 
 
+class Stop(Exception):
+    """A call cannot return, so the run ends. The message gives the cause."""
+
+
 class Unserved(Exception):
     """A service has no answer to this form of its call."""
 

@@ -11,8 +11,10 @@ _LARGEST_COM = 0xFF00
 _PAGE = 512
 _HEADER = struct.Struct("<2s13H")
 _NEW_HEADER_POINTER = 0x3C
-_NE_TARGET, _NE_WINDOWS = 0x36, (b"\x02", b"\x04")
-_EXTENDED = "needs a DOS extender"
+_FULL_HEADER = 0x40
+_NE_TARGET, _OS2 = 0x36, b"\x01"
+_LINEAR_PROGRAMS = (b"LE\0\0", b"LX\0\0")
+_DJGPP_STUB, _BORLAND_EXTENDER = b"go32stub", b"RTM.EXE"
 _APPENDED_PROGRAMS = (b"\x4c\x01", b"P3", b"P2", b"BW")  # DJGPP, Phar Lap and DOS/16M
 _SMALLEST_APPENDED_PROGRAM = 0x1000
 
@@ -73,7 +75,7 @@ def _read_exe(image: bytes) -> Executable:
     ) = _HEADER.unpack_from(image)
     start, end = 16 * header_size, _PAGE * pages
     declared = end - (-last_page % _PAGE if last_page < _PAGE else 0)
-    _refuse_other_systems(image, table, declared)
+    _refuse_other_systems(image, declared, table >= _FULL_HEADER or not relocation_count)
     table_end = table + 4 * relocation_count if relocation_count else 0
     # Some linkers leave out the length of the last page.
     needed = max(declared if last_page else end - _PAGE + 1, table_end)
@@ -90,21 +92,25 @@ def _read_exe(image: bytes) -> Executable:
     )
 
 
-def _refuse_other_systems(image: bytes, relocation_table: int, end: int) -> None:
+def _refuse_other_systems(image: bytes, end: int, may_have_new_header: bool) -> None:
     """An OS/2 program is let through, as many have a DOS half that does the whole job."""
     pointer = int.from_bytes(image[_NEW_HEADER_POINTER : _NEW_HEADER_POINTER + 4], "little")
-    header = image[pointer : pointer + 0x40] if pointer >= 0x40 else b""
-    has_new_header = relocation_table >= 0x40 or relocation_table == 0
+    header = image[pointer : pointer + _FULL_HEADER] if pointer >= _FULL_HEADER else b""
+    is_segmented = may_have_new_header and header.startswith(b"NE")
+    has_appended_program = len(image) > end + _SMALLEST_APPENDED_PROGRAM and image.startswith(
+        _APPENDED_PROGRAMS, end
+    )
     if header.startswith(b"PE\0\0"):
         cause = "is for Windows (a PE file)"
-    elif has_new_header and header[:2] == b"NE" and header[_NE_TARGET:][:1] in _NE_WINDOWS:
-        cause = "is for 16-bit Windows (an NE file)"
-    elif header[:4] in (b"LE\0\0", b"LX\0\0"):
-        cause = f"{_EXTENDED} (an {header[:2].decode()} file)"
     elif (
-        image.startswith(_APPENDED_PROGRAMS, end) and len(image) > end + _SMALLEST_APPENDED_PROGRAM
+        header.startswith(_LINEAR_PROGRAMS)
+        or has_appended_program
+        or image.startswith(_DJGPP_STUB, _PAGE)
+        or (is_segmented and _BORLAND_EXTENDER in image[:pointer].upper())
     ):
-        cause = _EXTENDED
+        cause = "needs a DOS extender"
+    elif is_segmented and not header.startswith(_OS2, _NE_TARGET):
+        cause = "is for 16-bit Windows (an NE file)"
     else:
         return
     raise Error(f"this program {cause}; of .EXE files emu87 runs only those for real-mode DOS")

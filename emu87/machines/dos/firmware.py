@@ -9,8 +9,16 @@ from emu87.machines.dos import layout
 from emu87.machines.dos.registers import Far
 from emu87.machines.memory import Memory
 
-INT, IRET = 0xCD, 0xCF
+INT, INT_LENGTH = 0xCD, 2
+CPM_ENTRY = Far(0xFEF0, 0xE151)
+"""Where `CALL 5` leads. The offset doubles as the size of the program's segment."""
 
+_IRET = 0xCF
+_CPM_CALL = bytes.fromhex(
+    "58 55 89e5"  # POP AX; PUSH BP; MOV BP, SP
+    "8b4602 874604 894602 5d"  # make a far return address of the PSP's segment and the near one
+    "88cc cd21 cb"  # MOV AH, CL; INT 21h; RETF
+)
 _MEGABYTE = 0x100000
 _HANDLERS = Far(0x1000, layout.ROM)
 _HANDLER_SIZE = 4
@@ -35,8 +43,9 @@ def install(uc: Uc, memory: Memory, chip: Chip) -> None:
     # An empty bus reads FF, which also stops a wild jump as an invalid instruction.
     uc.mem_write(layout.END_OF_VIDEO << 4, b"\xff" * (_MEGABYTE - (layout.END_OF_VIDEO << 4)))
 
-    code = b"".join(bytes([INT, vector, IRET, IRET]) for vector in range(256))
+    code = b"".join(bytes([INT, vector, _IRET, _IRET]) for vector in range(256))
     memory.write(_HANDLERS.linear, code)
+    memory.write(CPM_ENTRY.linear, _CPM_CALL)
     table = (Far(0, 0) if n in _FREE_VECTORS else rom_handler(n) for n in range(256))
     memory.write(0, b"".join(struct.pack("<2H", *handler) for handler in table))
 

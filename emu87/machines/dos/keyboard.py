@@ -3,8 +3,8 @@
 import re
 from collections import deque
 from collections.abc import Callable
-from typing import NoReturn
 
+from emu87.machines.dos.errors import Stop
 from emu87.machines.dos.terminal import CODE_PAGE, Stream
 from emu87.machines.machine import Machine
 
@@ -14,6 +14,8 @@ _CTRL_D = 0x04
 # What a program may ask for after its input has ended, before it is stopped.
 _LAST_KEYS = bytes([END_OF_FILE, ENTER] * 4)
 _LAST_READS = 100
+_NO_MORE_INPUT = "the program keeps asking for input after the end of standard input"
+
 _IDLE_LOOKS = 10_000
 """So many looks at the keyboard with no other work between them mean that the program waits."""
 _IDLE_PAUSE = 0.005
@@ -73,14 +75,20 @@ class Keyboard:
         self._ended = False
         self._last_keys = iter(_LAST_KEYS)
         self._last_reads = _LAST_READS
-        self._idle_looks = 0
-        self._work = 0
+        self._idle_looks = 1
+        self._x87_work = 0
+        self._has_shown_key = False
 
-    def peek(self) -> int | None:
-        """The next key, if there is one already."""
+    def peek(self, as_typed: bool = False) -> int | None:
+        """The next key, if there is one already.
+
+        Programs drain the keyboard before a prompt, and look for an abort key as they work. So
+        `as_typed` holds back redirected input until they look twice with nothing in between.
+        """
+        self._count_look()
         if not self._has_key() and not self._ended and self.stream.is_readable():
             self._receive()
-        if not self._has_key() and self._is_idle():
+        if not self._has_key() and self._idle_looks > _IDLE_LOOKS:
             self._before_waiting()
             if self._ended:
                 self._press_last_key()
@@ -88,11 +96,14 @@ class Keyboard:
                 self.stream.is_readable(within=_IDLE_PAUSE)
         if self._keys:
             return self._keys[0]
-        return key_of(self._piped[:1].replace(b"\n", b"\r")[0]) if self._piped else None
+        if not self._piped or (as_typed and self._idle_looks == 1 and not self._has_shown_key):
+            return None
+        self._has_shown_key = True
+        return key_of(self._piped[:1].replace(b"\n", b"\r")[0])
 
     def take(self) -> int:
         self._before_waiting()
-        self._idle_looks = 0
+        self._idle_looks, self._has_shown_key = 0, False
         while not self._has_key():
             self._press_last_key() if self._ended else self._receive()
         if self._keys:
@@ -116,7 +127,7 @@ class Keyboard:
     def note_read_past_end(self) -> None:
         self._last_reads -= 1
         if self._last_reads < 0:
-            self._give_up()
+            raise Stop(_NO_MORE_INPUT)
 
     def read_piped(self, limit: int) -> bytes:
         """Redirected input up to the end of a line, so that the rest is there for single keys."""
@@ -152,19 +163,12 @@ class Keyboard:
             elif match[1] in _ESCAPE_SEQUENCES:
                 self.press(_ESCAPE_SEQUENCES[match[1]] << 8)
 
-    def _is_idle(self) -> bool:
-        self._idle_looks += 1
-        if self._idle_looks % 100 == 1:  # adding up the x87 instructions takes a while
-            previous, self._work = self._work, sum(self._machine.coprocessor.core.executed)
-            if self._work != previous:
-                self._idle_looks = 1
-        return self._idle_looks > _IDLE_LOOKS
+    def _count_look(self) -> None:
+        previous, self._x87_work = self._x87_work, sum(self._machine.coprocessor.core.outcomes[:])
+        self._idle_looks = self._idle_looks + 1 if self._x87_work == previous else 1
 
     def _press_last_key(self) -> None:
         """Enough for `Press any key` and `Press Enter`, but not to keep a menu turning."""
         if (character := next(self._last_keys, None)) is None:
-            self._give_up()
+            raise Stop(_NO_MORE_INPUT)
         self.press(key_of(character))
-
-    def _give_up(self) -> NoReturn:
-        self._machine.crash("the program keeps asking for input after the end of standard input")

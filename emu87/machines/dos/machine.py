@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from emu87.chips import I80387
 from emu87.hook.vectors import DIVIDE_ERROR, MATH_FAULT, SINGLE_STEP
 from emu87.machines.dos import firmware
+from emu87.machines.dos.allowances import mend_crt_calibration
 from emu87.machines.dos.error_line import ErrorLine
 from emu87.machines.dos.executable import read_executable
 from emu87.machines.dos.pc import Pc
@@ -16,8 +17,6 @@ from emu87.machines.machine import Machine
 from emu87.machines.watchdog import PERIOD
 
 _FIRST_SERVICE = 0x10
-_INT_LENGTH = 2
-_CRT_CALIBRATION = bytes.fromhex("f7d0 f7d2 b93700 f7f1")  # NOT AX; NOT DX; MOV CX, 55; DIV CX
 
 
 class DosMachine(Machine):
@@ -38,32 +37,35 @@ class DosMachine(Machine):
                 with suppress(OSError):  # it must not hide why the run has ended
                     self._pc.screen.leave()
                 raise
-            self._pc.screen.update() if self.exit_code is None else self._pc.screen.leave()
+            if self.exit_code is None:
+                self._pc.screen.update()
+            else:
+                self._pc.screen.leave()
 
     def close(self) -> None:
         self._pc.handles.close_all()
 
     def software_interrupt(self, vector: int) -> None:
         self._refuse_protected_mode()
-        if self.cpu.linear_ip - _INT_LENGTH == firmware.rom_handler(vector).linear:
+        if self.cpu.linear_ip - firmware.INT_LENGTH == firmware.rom_handler(vector).linear:
             # A handler has chained to ours, which wants the state of the original caller.
             self._registers.leave_handler()
             serve(self._pc, vector)
             return
         if vector >= _FIRST_SERVICE:
             # On a real PC a pending exception would have come before this call.
-            self.cpu.ip -= _INT_LENGTH
+            self.cpu.ip -= firmware.INT_LENGTH
             if self._take_math_interrupt():
                 return
-            self.cpu.ip += _INT_LENGTH
+            self.cpu.ip += firmware.INT_LENGTH
         interrupt(self._pc, vector)
 
     def cpu_exception(self, vector: int) -> None:
         self._refuse_protected_mode()
         if vector == MATH_FAULT:
             self._take_math_interrupt()
-        elif vector == DIVIDE_ERROR and self._is_calibrating_crt():
-            self._registers.dx, self._registers.ax = self._registers.cx - 1, 0xFFFF
+        elif vector == DIVIDE_ERROR and mend_crt_calibration(self._pc):
+            return
         elif vector == SINGLE_STEP or firmware.program_handler(self.memory, vector):
             interrupt(self._pc, vector)
         else:
@@ -100,11 +102,6 @@ class DosMachine(Machine):
         if vector is not None:
             interrupt(self._pc, vector)
         return vector is not None
-
-    def _is_calibrating_crt(self) -> bool:
-        """Turbo Pascal's Crt unit counts loops in a tick, and overflows on any fast CPU."""
-        start = max(self.cpu.linear_ip + 2 - len(_CRT_CALIBRATION), 0)
-        return self.memory.read_up_to(start, len(_CRT_CALIBRATION)) == _CRT_CALIBRATION
 
     def _refuse_protected_mode(self) -> None:
         if self.cpu.is_protected:

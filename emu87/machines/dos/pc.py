@@ -74,10 +74,17 @@ class Pc:
         """Where the path at an address leads."""
         return self.drive.locate(layout.read_string(self.memory, address))
 
+    def caller(self) -> Far:
+        """The INT instruction that is being served; failing that, the next instruction."""
+        r = self.registers
+        before = Far(r.cpu.ip - firmware.INT_LENGTH & 0xFFFF, r.cs)
+        is_call = self.memory.read_int(before.linear, 1) == firmware.INT
+        return before if is_call else Far(r.cpu.ip, r.cs)
+
     def warn(self, topic: str, complaint: str) -> None:
         if topic not in self._warned:
             self._warned.add(topic)
-            where = self.machine.coprocessor.core.where()
+            where = self.caller()
             warnings.warn(f"{topic} at {where} {complaint}", ChipWarning, stacklevel=2)
 
     def open_device(self, name: str) -> OpenFile:

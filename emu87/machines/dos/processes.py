@@ -9,6 +9,7 @@ from emu87.machines.dos.arena import Arena, NoRoom, paragraphs
 from emu87.machines.dos.drive import DRIVE_NUMBER
 from emu87.machines.dos.errors import Code, DosError
 from emu87.machines.dos.executable import Executable
+from emu87.machines.dos.firmware import CPM_ENTRY
 from emu87.machines.dos.handles import UNUSED, USUAL_COUNT, Handles
 from emu87.machines.dos.layout import Psp
 from emu87.machines.dos.registers import Far, Registers
@@ -67,8 +68,7 @@ class Processes:
         psp = Psp(self._memory, segment)
         self._memory.write(psp.address, self._memory.read(self.current.address, Psp.SIZE))
         psp.exit_instruction, psp.dos_call = b"\xcd\x20", b"\xcd\x21\xcb"
-        # The offset in this far call doubles as the size of the segment.
-        psp.cpm_call = b"\x9a" + struct.pack("<2H", 0xFEF0, 0xF01D)
+        psp.cpm_call = b"\x9a" + struct.pack("<2H", *CPM_ENTRY)
         psp.end_of_memory, psp.parent = end_of_memory, self._dos.process
         psp.saved_vectors = self._memory.read(_EXIT_VECTORS, 12)
         return psp

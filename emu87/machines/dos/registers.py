@@ -20,6 +20,9 @@ class Far(NamedTuple):
     def linear(self) -> int:
         return (self.segment << 4) + self.offset
 
+    def __str__(self) -> str:
+        return f"{self.segment:04X}:{self.offset:04X}"
+
 
 class _General:
     def __init__(self, number: int, mask: int = 0xFFFF, shift: int = 0) -> None:

@@ -18,6 +18,7 @@ class Transcript:
         self._stream = stream
         self._rows = [BLANK_ROW] * ROWS  # what the reader has been shown
         self._row = self._column = 0
+        self._is_amending = False
 
     def show(self, rows: list[bytes]) -> None:
         if rows == self._rows:
@@ -41,8 +42,8 @@ class Transcript:
 
     def write(self, data: bytes, rows: list[bytes], row: int, column: int) -> None:
         """Pass on bytes as they are, which make the screen and the cursor as given."""
+        self._rows, self._row, self._column, self._is_amending = rows, row, column, False
         self._stream.write(data)
-        self._rows, self._row, self._column = rows, row, column
 
     def move_to(self, row: int, column: int) -> None:
         if (row, column) == (self._row, self._column):
@@ -53,6 +54,7 @@ class Transcript:
             self._stream.write_text(vertical + "\r" + (f"\x1b[{column}C" if column else ""))
         else:
             if down or column < self._column:
+                self._complete_line()
                 self._stream.write(_NEWLINE * max(down, self._column > 0))
                 self._column = 0
             self._write_cells(self._rows[row][self._column : column])
@@ -65,6 +67,7 @@ class Transcript:
 
     def leave(self) -> None:
         """Go below any text that a terminal's next output would overwrite."""
+        self._complete_line()
         if self._stream.is_terminal:
             used = [row for row in range(ROWS) if self._rows[row] != BLANK_ROW]
             if used and (used[-1], len(self._rows[used[-1]].rstrip())) > (self._row, self._column):
@@ -99,13 +102,21 @@ class Transcript:
             for column, (before, after) in enumerate(zip(old, new, strict=True))
             if before != after and (shows_erasure or after != ord(" "))
         ]
+        if changed and (row != self._row or changed[0] < self._column):
+            self._complete_line()
         self._rows[row] = new
         if changed:
             self.move_to(row, changed[0])
-            # A redirected line must hold the whole of a number of which only a digit changed.
-            end = changed[-1] + 1 if shows_erasure else new.find(b" ", changed[-1]) % (COLUMNS + 1)
-            self._write_cells(new[changed[0] : end])
-            self._column = end
+            self._write_cells(new[changed[0] : changed[-1] + 1])
+            self._column, self._is_amending = changed[-1] + 1, not shows_erasure
+
+    def _complete_line(self) -> None:
+        """A line that is written out again needs its unchanged end too."""
+        if self._is_amending and self._row >= 0:
+            rest = self._rows[self._row][self._column :].rstrip()
+            self._write_cells(rest)
+            self._column += len(rest)
+        self._is_amending = False
 
     def _write_cells(self, cells: bytes) -> None:
         if self._stream.is_terminal:

@@ -1,7 +1,7 @@
 """What the BIOS and DOS do for a program: one module for each family of calls."""
 
 from emu87.machines.dos import firmware
-from emu87.machines.dos.errors import Code, DosError, Unserved
+from emu87.machines.dos.errors import Code, DosError, Stop, Unserved
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.services import (
     bios,
@@ -54,6 +54,13 @@ def serve(pc: Pc, vector: int) -> None:
         _report(pc, error.code)
     except Unserved:
         _refuse(pc, call)
+    except Stop as stop:
+        r.cpu.ip = pc.caller().offset
+        pc.machine.crash(str(stop))
+    except KeyboardInterrupt:
+        # If a debugger lets the program go on, the call starts again.
+        r.enter_handler(firmware.rom_handler(vector))
+        raise
 
 
 def _report(pc: Pc, code: Code) -> None:

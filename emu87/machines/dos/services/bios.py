@@ -4,6 +4,7 @@ from emu87.alu.words import exception_names
 from emu87.hook.vectors import DIVIDE_ERROR, INVALID_OPCODE, SINGLE_STEP
 from emu87.machines.dos import firmware
 from emu87.machines.dos.error_line import IRQ13, NMI
+from emu87.machines.dos.errors import Stop
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Registers
 from emu87.machines.dos.services.table import Services
@@ -29,12 +30,12 @@ def _pass_on(pc: Pc, vector: int) -> bool:
 
 @serves(DIVIDE_ERROR)
 def divide_error(pc: Pc, r: Registers) -> None:
-    pc.machine.crash(describe_exception(DIVIDE_ERROR))
+    raise Stop(describe_exception(DIVIDE_ERROR))
 
 
 @serves(INVALID_OPCODE)
 def invalid_opcode(pc: Pc, r: Registers) -> None:
-    pc.machine.crash(describe_exception(INVALID_OPCODE))
+    raise Stop(describe_exception(INVALID_OPCODE))
 
 
 @serves(TIMER, reversible=True, idle=True)
@@ -83,7 +84,7 @@ def extended_memory_size(pc: Pc, r: Registers) -> None:
 
 @serves(_SYSTEM, 0x89)
 def enter_protected_mode(pc: Pc, r: Registers) -> None:
-    pc.machine.crash("DOS extenders are not supported: the program asks for protected mode")
+    raise Stop("DOS extenders are not supported: the program asks for protected mode")
 
 
 @serves(_SYSTEM, 0x10, reversible=True, idle=True)
@@ -104,7 +105,7 @@ def read_key(pc: Pc, r: Registers) -> None:
 @serves(_KEYBOARD, 0x11, idle=True)
 def peek_key(pc: Pc, r: Registers) -> None:
     pc.screen.update()
-    key = pc.keyboard.peek()
+    key = pc.keyboard.peek(as_typed=True)
     r.zero = key is None
     if key is not None:
         r.ax = key

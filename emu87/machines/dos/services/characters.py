@@ -4,7 +4,7 @@ from contextlib import suppress
 from functools import partial
 
 from emu87.machines.dos.console import ConsoleFile
-from emu87.machines.dos.errors import DosError
+from emu87.machines.dos.errors import DosError, Stop
 from emu87.machines.dos.handles import STANDARD_INPUT, STANDARD_OUTPUT
 from emu87.machines.dos.keyboard import END_OF_FILE, ENTER, edit_line
 from emu87.machines.dos.pc import Pc
@@ -75,7 +75,7 @@ def read_character(pc: Pc, r: Registers) -> None:
 def write_string(pc: Pc, r: Registers) -> None:
     text, end, _ = pc.memory.read(r.ds_dx, 0x10000 - r.dx).partition(b"$")
     if not end:
-        pc.machine.crash("INT 21h function 09h was given a string with no $ at its end")
+        raise Stop("INT 21h function 09h was given a string with no $ at its end")
     _write(pc, text)
     r.al = ord("$")
 

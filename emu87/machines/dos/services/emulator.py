@@ -5,8 +5,8 @@ patch the real instruction back in, and return to it.
 """
 
 from emu87.isa.instruction import CS, DS, ES, ESCAPE_BYTE, SEGMENT_PREFIXES, SS, WAIT_BYTE
-from emu87.machines.dos.errors import Unserved
-from emu87.machines.dos.firmware import INT
+from emu87.machines.dos.errors import Stop, Unserved
+from emu87.machines.dos.firmware import INT, INT_LENGTH
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Registers
 from emu87.machines.dos.services.table import Services
@@ -18,7 +18,7 @@ serves = Services()
 
 
 def restore_instruction(pc: Pc, r: Registers) -> None:
-    address = r.cpu.linear_ip - 2
+    address = r.cpu.linear_ip - INT_LENGTH
     opcode, vector, following = pc.memory.read(address, 3)
     if opcode != INT or not _FIRST_ESCAPE <= vector <= _LONE_WAIT:
         raise Unserved  # the handler was called in some other way
@@ -30,7 +30,7 @@ def restore_instruction(pc: Pc, r: Registers) -> None:
     else:
         code = [WAIT_BYTE, ESCAPE_BYTE + vector - _FIRST_ESCAPE]
     pc.memory.write(address, bytes(code))
-    r.cpu.ip -= 2
+    r.cpu.ip -= INT_LENGTH
 
 
 for _vector in range(_FIRST_ESCAPE, _SHORTCUT):
@@ -40,5 +40,4 @@ for _vector in range(_FIRST_ESCAPE, _SHORTCUT):
 @serves(_SHORTCUT)
 def borland_shortcut(pc: Pc, r: Registers) -> None:
     """The bytes after it are operands, so the program cannot go on."""
-    r.cpu.ip -= 2
-    pc.machine.crash("the program has no handler for Borland's emulator call INT 3Eh")
+    raise Stop("the program has no handler for Borland's emulator call INT 3Eh")

@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 from emu87.errors import Error
 from emu87.machines.dos.arena import NoRoom, paragraphs
 from emu87.machines.dos.drive import Place
-from emu87.machines.dos.errors import Code, DosError
+from emu87.machines.dos.errors import Code, DosError, Stop
 from emu87.machines.dos.executable import Executable, read_executable
 from emu87.machines.dos.layout import Number, Pointer, Structure
 from emu87.machines.dos.pc import Pc
@@ -113,7 +113,7 @@ def _end(pc: Pc, return_code: int, resident_size: int | None = None) -> None:
     try:
         has_parent = pc.processes.end(return_code, stays_resident=resident_size is not None)
     except DosError:
-        pc.machine.crash("a program has ended with DOS's memory control blocks destroyed")
+        raise Stop("a program has ended with DOS's memory control blocks destroyed") from None
     if not has_parent:
         pc.machine.exit(return_code & 0xFF)
 

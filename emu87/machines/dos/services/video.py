@@ -1,5 +1,6 @@
 """INT 10h, for one page of 80 by 25 characters on a VGA."""
 
+from emu87.machines.dos.errors import Stop
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Far, Registers
 from emu87.machines.dos.screen import CHARACTER_HEIGHT, MONOCHROME_MODE, Window
@@ -21,14 +22,14 @@ serves.ignore(*((_VIDEO, f) for f in (0x1B, 0x1C, 0x30, 0x4F, 0x6F, 0xEF, 0xFA, 
 def set_mode(pc: Pc, r: Registers) -> None:
     mode = r.al & ~_KEEPS_MEMORY
     if mode not in _TEXT_MODES:
-        pc.machine.crash(f"graphics are not supported: the program sets video mode {mode:02X}h")
+        raise Stop(f"graphics are not supported: the program sets video mode {mode:02X}h")
     pc.screen.update()
     pc.screen.set_mode(mode)
 
 
 @serves(_VIDEO, 0x4F, 0x02)
 def set_vesa_mode(pc: Pc, r: Registers) -> None:
-    pc.machine.crash(f"graphics are not supported: the program sets VESA mode {r.bx:X}h")
+    raise Stop(f"graphics are not supported: the program sets VESA mode {r.bx:X}h")
 
 
 @serves(_VIDEO, 0x01, reversible=True, idle=True)
