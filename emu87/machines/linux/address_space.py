@@ -13,7 +13,7 @@ from emu87.machines.linux.paging import MAPPED, USER_END, PagedMemory, pages_of
 
 LOWEST_ADDRESS = PAGE_SIZE
 MAPPINGS_TOP = 0xF8000000
-STACK_SIZE = 8 << 20
+STACK_SIZE = 64 << 20
 STACK_BOTTOM = USER_END - STACK_SIZE
 
 _LONGEST_PATH = 4096

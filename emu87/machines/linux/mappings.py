@@ -124,12 +124,8 @@ class Mappings:
     @serves(219)
     def madvise(self, start: int, size: int, advice: int) -> None:
         end = self._end_of_mapped(start, size)
-        if (
-            advice == _DONT_NEED
-            and size
-            and start >= self._heap_start
-            and start not in self._shared
-        ):
+        holds_a_file = start < self._heap_start or start in self._shared
+        if advice == _DONT_NEED and size and not holds_a_file:
             self._space.map(start, end, self._space.protection_at(start))
 
     @serves(144)
@@ -139,10 +135,8 @@ class Mappings:
 
     def _place(self, start: int, size: int, flags: int) -> int:
         if not flags & (_FIXED | _NO_REPLACE):
-            start = page_ceiling(start)
-            return (
-                start if self._space.is_free(start, start + size) else self._space.find_room(size)
-            )
+            hint = page_ceiling(start)
+            return hint if self._space.is_free(hint, hint + size) else self._space.find_room(size)
         end = _end_of(start, size)
         if start < LOWEST_ADDRESS:
             raise failure(errno.EPERM)

@@ -55,7 +55,9 @@ class Segments:
     def set_thread_area(self, address: int) -> None:
         entry, base, _, flags = self._space.unpack("4I", address)
         if signed(entry) == -1:
-            free = [n for n in _THREAD_ENTRIES if not self._memory.read_int(_place(n), 8)]
+            free = [
+                n for n in _THREAD_ENTRIES if not self._memory.read_int(_place(n), _DESCRIPTOR_SIZE)
+            ]
             if not free:
                 raise failure(errno.ESRCH)
             entry = free[0]

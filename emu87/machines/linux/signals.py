@@ -86,8 +86,11 @@ class Signals:
 
     def deliver_pending(self) -> None:
         while self._queue and (info := self.take(~self._blocked)):
-            if not self._is_ignored(info.number):
-                self._deliver(info)
+            if self._is_ignored(info.number):
+                continue
+            if self._actions[info.number].handler == _DEFAULT:
+                self._queue.append(info)  # so that the process stays dead if a debugger resumes it
+            self._deliver(info)
 
     def deliver_fault(self, info: SignalInfo) -> None:
         """The instruction cannot go on, so a signal that is blocked or ignored is fatal."""
@@ -128,9 +131,8 @@ class Signals:
             no_stack = SignalInfo(Signal.SIGSEGV, FROM_KERNEL, cause)
             (self._die if info.number == Signal.SIGSEGV else self.deliver_fault)(no_stack)
             return
-        self._block(
-            self._blocked | action.mask | (0 if action.flags & _NO_DEFER else bit(info.number))
-        )
+        deferred = 0 if action.flags & _NO_DEFER else bit(info.number)
+        self._block(self._blocked | action.mask | deferred)
         if action.flags & _RESET:
             self._actions[info.number] = action._replace(handler=_DEFAULT)
 

@@ -25,6 +25,7 @@ from emu87.machines.linux.elf import PROGRAM_HEADER, Executable
 from emu87.machines.linux.paging import USER_END, page_ceiling, page_floor
 
 _MOST_SEGMENTS = 100
+_ROOM_FOR_ARGUMENTS = 4 << 20
 _LOCALE = re.compile("LANG|LANGUAGE|LC_[A-Z]+")
 _CANARY_SEED = bytes.fromhex("35c2688da2da0fc9 7bf01d4e9c36a5b8")  # fixed, so that runs repeat
 
@@ -71,8 +72,8 @@ def build_stack(
     def push(data: bytes) -> int:
         nonlocal top
         top -= len(data)
-        if top < USER_END - STACK_SIZE // 2:
-            raise Error(f"the arguments and environment exceed {STACK_SIZE >> 21} MiB")
+        if top < USER_END - _ROOM_FOR_ARGUMENTS:
+            raise Error(f"the arguments and environment exceed {_ROOM_FOR_ARGUMENTS >> 20} MiB")
         space.write(top, data)
         return top
 

@@ -32,7 +32,7 @@ def test_the_smallest_program_runs(tmp_path):
         (elf(segment=4), "nothing to load"),
         (elf(entry_size=31), "wrong size"),
         (elf(count=0xFFFF), "program headers lie beyond"),
-        (elf(memory_size=3 << 30), "3080 MiB of memory; the limit is 2048 MiB"),
+        (elf(memory_size=3 << 30), "3136 MiB of memory; the limit is 2048 MiB"),
         (elf(memory_size=1), "larger in the file"),
         (elf(address=BASE + 1), "not aligned"),
         (elf(address=0), "outside a process's memory"),

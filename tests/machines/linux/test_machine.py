@@ -92,6 +92,8 @@ def test_a_closed_output_pipe_is_sigpipe(tmp_path, pipe):
         with pytest.raises(Crash, match="SIGPIPE after a write to a closed pipe") as crash:
             call(WRITE, 1, "x", 1)
         assert crash.value.exit_code == 141
+        with pytest.raises(Crash, match="SIGPIPE"):
+            call.machine.resume()
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="this host has no /dev/full")
