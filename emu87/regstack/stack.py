@@ -80,7 +80,7 @@ class RegisterStack(ctypes.Structure):
         self._tag_of = alu_of(chip).tag
 
     def snapshot(self) -> "RegisterStack":
-        copy = self.from_buffer_copy(self)
+        copy = type(self).from_buffer_copy(self)
         copy._fit(self.chip)
         return copy
 
