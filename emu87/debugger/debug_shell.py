@@ -133,7 +133,9 @@ class DebugShell(FpuShell):
 
         A `set` counts as one. Input and output cannot be undone.
         """
-        count = parse_count(text)
+        count, history = parse_count(text), self._session.history
+        if not history.newest:
+            return [strong(f"Cannot go back: {history.boundary}.")]
         return self._move(lambda: self._session.back(count), forwards=False)
 
     # Stopping.

@@ -56,7 +56,7 @@ class FpuShell(Shell, ABC):
         from emu87.debugger.explain.story import story
 
         if (step := self.last_step) is None:
-            raise Error("no x87 instruction has been seen yet")
+            raise Error("no x87 instruction is on record; run one first")
         return story(step)
 
     @command("info TOPIC", "i")

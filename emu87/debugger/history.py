@@ -16,7 +16,7 @@ _MARK_BYTES = 6_500
 _TRAPPING = EMULATE_COPROCESSOR | TASK_SWITCHED
 
 START = "this is the start of the program"
-IRREVERSIBLE = "input, output or a system call here cannot be undone"
+IRREVERSIBLE = "input, output and system calls cannot be undone"
 FORGOTTEN = "the history reaches no further"
 
 
@@ -28,8 +28,8 @@ class Mark:
     last_step: Step | None
     overwritten: Contents
     """What memory held at this mark, wherever it was written before the next."""
-    is_single: bool
-    """One instruction follows it, rather than a slice of many."""
+    instructions: int | None
+    """How many lie between it and the next: 1, 0 for a timer's interrupt, or None for a slice."""
 
     @property
     def size(self) -> int:
@@ -55,26 +55,21 @@ class History:
             self.forget(IRREVERSIBLE)
         return self._marks[-1] if self._marks else None
 
-    def mark(self, is_single: bool = True) -> Mark:
+    def mark(self, instructions: int | None = 1) -> None:
         """Note the present, just before it changes."""
         if newest := self.newest:
             self._bytes += newest.size
         while self._bytes > _MOST_BYTES:
             self._bytes -= self._marks.popleft().size
             self.boundary = FORGOTTEN
-        mark = self._present(self._journal.start(by_page=not is_single), is_single)
-        self._marks.append(mark)
-        return mark
+        overwritten = self._journal.start(by_page=instructions is None)
+        self._marks.append(self._present(overwritten, instructions))
 
     def undo(self) -> None:
         """Return to the newest mark."""
-        self.restore(self.drop())
-
-    def drop(self) -> Mark:
-        mark = self._marks.pop()
+        self.restore(self._marks.pop())
         if self._marks:
             self._bytes -= self._marks[-1].size
-        return mark
 
     def forget(self, boundary: str) -> None:
         self._marks.clear()
@@ -87,7 +82,7 @@ class History:
         memory has met the same moment, or one that cannot be told from it.
         """
         machine, journal = self._machine, self._journal
-        present = self._present(journal.current(mark.overwritten), is_single=False)
+        present = self._present(journal.current(mark.overwritten), None)
         ip, registers = machine.cpu.ip, self._registers()
 
         def has_arrived() -> bool:
@@ -110,9 +105,9 @@ class History:
         self._journal.put_back(mark.overwritten)
         self.last_step = mark.last_step
 
-    def _present(self, overwritten: Contents, is_single: bool) -> Mark:
+    def _present(self, overwritten: Contents, instructions: int | None) -> Mark:
         context, eflags = self._machine.uc.context_save(), self._machine.cpu.eflags
-        return Mark(context, eflags, self.last_step, overwritten, is_single)
+        return Mark(context, eflags, self.last_step, overwritten, instructions)
 
     def _registers(self) -> tuple[object, ...]:
         coprocessor = self._machine.coprocessor

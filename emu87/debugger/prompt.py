@@ -30,7 +30,7 @@ class _ShellCompleter(Completer):
             if word.lower().startswith(start.lower()) and word.isprintable()
         )
         for word in islice(sorted(fitting), _MOST_COMPLETIONS):
-            yield Completion(word, -len(start))
+            yield Completion(f"{word} ", -len(start), display=word)
 
 
 def converse(shell: Shell) -> None:

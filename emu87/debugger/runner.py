@@ -42,10 +42,10 @@ class Runner:
     def sprint(self, stops: Collection[int] = (), observed: bool = True) -> None:
         """Run a slice in which integer code costs no Python. It ends early at any of `stops`.
 
-        Unless it is observed, the native engine may run x87 code and nothing is received.
+        Unless it is observed, the native engine may run x87 code, and would miss a stop.
         """
         self._set_stops(frozenset(stops))
-        self._resume(observed or bool(stops), None)
+        self._resume(observed, None)
 
     def walk(self, may_run: Callable[[], bool]) -> None:
         """Run a slice, asking before each instruction. A refusal ends it there."""

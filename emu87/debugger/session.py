@@ -14,7 +14,9 @@ from emu87.machines.listing import disassemble_any
 from emu87.machines.loader import load
 from emu87.machines.machine import Crash
 
-_LONGEST_REPLAY = 100 * SLICE
+_ALWAYS_OBSERVED = 5_000
+"""With nothing to stop for, a run leaves its later x87 instructions to the native engine."""
+_LONGEST_REPLAY = 10 * SLICE
 _LONGEST_LAG = 200_000_000
 """In nanoseconds."""
 _RDTSC = b"\x0f\x31"
@@ -35,7 +37,8 @@ class Session:
         """The x87 instruction that ended the latest run, if one did."""
         self._runner = Runner(self.machine, self._clock, self._receive)
         self._on_step: Callable[[Step], None] = lambda _: None
-        self._x87_steps_left: int | None = None
+        self._x87_steps_done = 0
+        self._x87_steps_wanted: int | None = None
         self._overran = False
         self._host_time = 0
 
@@ -58,14 +61,15 @@ class Session:
     def proceed(self, x87_steps: int | None = None) -> None:
         """Run to a stop point, or until that many x87 instructions are done."""
         self._begin()
-        self._x87_steps_left = x87_steps
+        self._x87_steps_wanted = x87_steps
         with self.machine.running():
             self._run_to(None)
 
     def _begin(self) -> None:
         if self.machine.exit_code is not None:
             raise Error("the program has exited")
-        self.news, self.culprit, self._x87_steps_left = [], None, None
+        self.news, self.culprit = [], None
+        self._x87_steps_done, self._x87_steps_wanted = 0, None
         self._on_step, self._host_time = self._judge, time.monotonic_ns()
         self.stop_points.refresh()
 
@@ -94,7 +98,7 @@ class Session:
     def _run_to(self, goal: int | None) -> None:
         cpu, points = self.machine.cpu, self.stop_points
         stops = points.addresses | ({goal} if goal is not None else set())
-        observed = points.need_steps or self._x87_steps_left is not None
+        observed = bool(stops or points.points or self._x87_steps_wanted)
         self._walk(lambda _: True)  # off the stop point that the program may be at
         while not self._is_stopped and cpu.linear_ip != goal:
             self._tick()
@@ -102,28 +106,35 @@ class Session:
                 self._walk(lambda done: done >= SLICE or cpu.linear_ip == goal)
             elif self._runner.is_barred(stops):
                 self._walk(lambda _: True)
+            elif observed or self._x87_steps_done < _ALWAYS_OBSERVED:
+                self._sprint(stops, observed=True)
             else:
-                self._sprint(stops, observed)
+                self._sprint_unobserved()
 
     def _tick(self) -> None:
         """The guest's clock runs only while it runs freely, or every step would meet a timer.
 
-        A timer's tick cannot be undone, so the clock prefers to move when no history is at stake.
+        A timer's handler may end the history, so the clock prefers to move when no history is at stake.
         """
         lag = time.monotonic_ns() - self._host_time
         if lag > _LONGEST_LAG or not self.history.newest:
             self._clock.now += lag
             self._host_time += lag
+            self.history.mark(0)  # a replay would not repeat the interrupt
+            self.machine.poll()
+
+    def _sprint_unobserved(self) -> None:
+        try:
+            self._sprint(set(), observed=False)
+        except KeyboardInterrupt:
+            if self.history.newest:  # a little more, so that there is something to explain
+                self._sprint(set(), observed=True)
+            raise
 
     def _sprint(self, stops: set[int], observed: bool) -> None:
         machine, history = self.machine, self.history
-        # A replay would not repeat a timer's interrupt, so that is a step of its own.
-        mark = history.mark()
-        machine.poll()
-        if history.newest is mark and not mark.overwritten:
-            history.drop()
-        history.mark(is_single=False)
-        if not (observed or stops):
+        history.mark(None)
+        if not observed:
             history.last_step = None
         self._overran = False
         self._runner.sprint(stops, observed)
@@ -162,15 +173,18 @@ class Session:
 
     def _judge(self, step: Step) -> None:
         newest = self.history.newest
-        if newest and not newest.is_single and self.stop_points.should_have_stopped_before(step):
+        if (
+            newest
+            and newest.instructions is None
+            and self.stop_points.should_have_stopped_before(step)
+        ):
             # A sprint sees an instruction only once it is done.
             self._overran = True
             self._runner.pause()
             return
         self.news += self.stop_points.after_step(step)
-        if self._x87_steps_left is not None:
-            self._x87_steps_left -= 1
-        if self.news or self._x87_steps_left == 0:
+        self._x87_steps_done += 1
+        if self.news or self._x87_steps_done == self._x87_steps_wanted:
             self.culprit = step
             self._runner.pause()
 
@@ -191,17 +205,16 @@ class Session:
         with self.machine.running():
             undone = self._retreat(count)
         if undone < count:
-            outcome = f"Went back only {undone:,} of {count:,}" if undone else "Cannot go back"
-            self.news = [f"{outcome}: {self.history.boundary}."]
+            self.news = [f"Went back only {undone:,} of {count:,}: {self.history.boundary}."]
 
     def _retreat(self, count: int) -> int:
         undone = 0
         while undone < count and (mark := self.history.newest):
-            if mark.is_single:
-                self.history.undo()
-                undone += 1
-            else:
+            if mark.instructions is None:
                 self._replay(mark)
+            else:
+                self.history.undo()
+                undone += mark.instructions
             self.machine.watchdog.check()
         return undone
 

@@ -114,10 +114,6 @@ class StopPoints:
         return {point.address for point in breakpoints if point.address is not None}
 
     @property
-    def need_steps(self) -> bool:
-        return bool(self.points)
-
-    @property
     def need_every_instruction(self) -> bool:
         return any(
             isinstance(point, Watchpoint) and point.variable.is_cpus

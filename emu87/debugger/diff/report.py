@@ -65,7 +65,8 @@ def _different_results(outcome: Outcome, a: Step, b: Step) -> Iterator[str]:
         if result.rounding and meant.family.kind is not Kind.MOVE:
             yield from row_lines("exact", f"{result.formula} = {exact_text(result.rounding.exact)}")
     yield _heading(outcome)
-    context = [result.delivered.name for result in meant.results if not a.is_store]
+    places = (result.delivered.name for result in meant.results)
+    context = [place for place in places if place.startswith("ST(")]
     for name in dict.fromkeys([*context, *outcome.differing, "flags"]):
         yield from _columns(name, _cell(a, name), _cell(b, name), name in outcome.differing)
     left, right = map(_errors, operations)

@@ -16,6 +16,7 @@ from emu87.alu.extended import (
     widen_unnormalised,
 )
 from emu87.alu.words import C2, DE, EXPONENT_WRAP, IE, OE, UE, ZE, rounding_of
+from emu87.chips import Chip
 from emu87.debugger import values
 from emu87.debugger.explain.families import CONSTANTS, FAMILIES, Family, Formula, Kind, Takes
 from emu87.debugger.explain.rounding import Rounding, round_exactly
@@ -26,6 +27,7 @@ from emu87.ieee754.rounding import TOWARD_ZERO
 from emu87.isa.instruction import M80BCD, Form
 from emu87.regstack.stack import RegisterStack
 
+_POPS = ("", ", then pops", ", then pops twice")
 _SPARE_BITS = 320
 _EXPONENT_LIMIT = 1 << 24
 
@@ -69,6 +71,13 @@ class Operation:
         a, b, *_ = *(operand.name for operand in self.operands), "ST(0)", ""
         target = self.opcode.memory.name or f"ST({self.step.instruction.i})"
         return template.format(a=a, b=b, target=target)
+
+    @property
+    def summary(self) -> str:
+        text, memory = self.fill(self.family.summary), self.opcode.memory
+        if memory.size:
+            text = text.replace(memory.name, f"the {memory.name} in memory")
+        return f"{text}{_POPS[self.opcode.pops]}."
 
     def is_one_of(self, *mnemonics: str) -> bool:
         """Whether it has the handler of that name, as FIDIV and FDIVP have that of FDIV."""
@@ -114,13 +123,14 @@ class Operation:
         elif len(formulas) == 2 and not self.is_unfinished:
             places = [_register(step.after, 1), _register(step.after, 0)]
         elif opcode.form is Form.STI_ST or self.is_one_of("fst"):
-            places = [_register(step.after, (step.instruction.i - opcode.pops) % 8)]
+            i = step.instruction.i - opcode.pops
+            popped = _value("popped", step.after.contents(i), step.chip)
+            places = [popped if i < 0 else _register(step.after, i)]
         else:
             places = [_register(step.after, 0)]
         return [
             Result(self.fill(formula.text), place, self._rounding(formula, place))
             for formula, place in zip(formulas, places, strict=False)
-            if place.kind != "empty"
         ]
 
     def _rounding(self, formula: Formula, place: Operand) -> Rounding | None:
@@ -172,11 +182,12 @@ class Operation:
 
 
 def _register(stack: RegisterStack, i: int) -> Operand:
-    if stack.read(i) is None:
-        return Operand(f"ST({i})")
-    bits = stack.contents(i)
-    kind = values.class_of(bits, stack.chip)
-    return Operand(f"ST({i})", kind, values.decimal(bits), f"{bits:020X}", bits)
+    name = f"ST({i})"
+    return Operand(name) if stack.read(i) is None else _value(name, stack.contents(i), stack.chip)
+
+
+def _value(name: str, bits: int, chip: Chip) -> Operand:
+    return Operand(name, values.class_of(bits, chip), values.decimal(bits), f"{bits:020X}", bits)
 
 
 def _memory(step: Step) -> Operand:

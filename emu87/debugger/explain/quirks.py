@@ -151,6 +151,8 @@ def _of_early_instructions(operation: Operation) -> Iterator[str]:
             f"{_EARLY} reduce by up to 63 bits at a time, and leave old condition codes where "
             "the quotient has fewer than three bits. Later chips take 32 to 63, and clear them."
         )
+    elif operation.is_one_of("fldenv", "frstor", "fnstenv", "fnsave") and step.instruction.wide:
+        yield f"{_EARLY} have only 16-bit save images. Later chips follow the operand size."
     elif operation.is_one_of("fxam") and operation.having("empty"):
         yield f"{_EARLY} report the stale integer bit of an empty register in C2."
     elif operation.is_one_of("fyl2x") and not step.raised & (PE | OUT_OF_RANGE):

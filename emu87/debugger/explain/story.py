@@ -28,7 +28,6 @@ Rows = Iterator[tuple[str, str]]
 
 INDENT = 12
 _NOTABLE_CANCELLATION = 8
-_POPS = ("", ", then pops", ", then pops twice")
 _ORDERS = {
     "0 0 0": ("is greater than", "JA"),
     "0 0 1": ("is less than", "JB"),
@@ -47,9 +46,8 @@ _EXAMINED = {
 
 def story(step: Step) -> list[str]:
     operation = Operation(step)
-    summary = operation.fill(operation.family.summary) + _POPS[operation.opcode.pops]
     title = f"{strong(disassemble(step.instruction))} at {step.where} on the {step.chip.name} model"
-    lines = [rule(title), *paragraph(f"{summary}.")]
+    lines = [rule(title), *paragraph(operation.summary)]
     lines += (line for label, text in _rows(operation) for line in row_lines(label, text))
     return lines + effect_lines(step) if step.is_store and not operation.results else lines
 

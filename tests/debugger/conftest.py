@@ -1,0 +1,81 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import click
+import pytest
+
+from emu87.chips import find_chip
+from emu87.debugger.debug_shell import DebugShell
+from emu87.debugger.session import Session
+from emu87.machines.launch import Launch
+
+
+@pytest.fixture
+def assemble(tmp_path):
+    def build(source, name="program.bin"):
+        if not shutil.which("nasm"):
+            pytest.skip("nasm is not installed")
+        (tmp_path / "source.asm").write_text(source)
+        subprocess.run(["nasm", "source.asm", "-o", name], cwd=tmp_path, check=True)
+        return tmp_path / name
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def compile_c(tmp_path_factory):
+    def build(source):
+        path = tmp_path_factory.mktemp("c") / "program"
+        command = ["gcc", "-m32", "-static", "-xc", "-", "-o", path]
+        if not shutil.which("gcc") or subprocess.run(command, input=source.encode()).returncode:
+            pytest.skip("gcc cannot build static 32-bit programs")
+        return path
+
+    return build
+
+
+@pytest.fixture
+def emu87(tmp_path):
+    def run(*arguments, **options):
+        if "stdin" not in options:
+            options.setdefault("input", "")
+        command = [sys.executable, "-m", "emu87", *map(str, arguments)]
+        return subprocess.run(
+            command, cwd=tmp_path, capture_output=True, text=True, timeout=120, **options
+        )
+
+    return run
+
+
+class Debugger:
+    """Called with commands, it returns what the last one shows."""
+
+    def __init__(self, launch):
+        self.session = Session(launch)
+        self.shell = DebugShell(self.session)
+        self.machine = self.session.machine
+
+    def __call__(self, *commands):
+        for command in commands:
+            lines = [click.unstyle(line) for line in self.shell.perform(command)]
+            assert max(map(len, lines), default=0) <= 80, lines
+        return "\n".join(lines)
+
+
+@pytest.fixture
+def debug(tmp_path):
+    with open(os.devnull, "r+b") as nowhere:
+
+        def start(program, model=None, bits=None):
+            streams = dict.fromkeys(("stdin", "stdout", "stderr"), nowhere.fileno())
+            chip = model and find_chip(model)
+            return Debugger(Launch(program, chip=chip, directory=tmp_path, bits=bits, **streams))
+
+        yield start
+
+
+@pytest.fixture
+def flat(assemble, debug):
+    return lambda source, bits=32: debug(assemble(f"bits {bits}\n{source}"), bits=bits)

@@ -1,0 +1,103 @@
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from emu87.cli import cli
+
+pytestmark = pytest.mark.filterwarnings("ignore::emu87.errors.ChipWarning")
+
+
+def evaluate(*arguments, input=None):
+    return CliRunner().invoke(cli, ["eval", *arguments], input=input)
+
+
+def state(*arguments, input=None):
+    return json.loads(evaluate("--json", *arguments, input=input).stdout)
+
+
+def test_json():
+    assert state("FLD1; fld 3.0\nfdivp ST(1), st; fst dword [0x10]; DF E0") == {
+        "version": 1,
+        "model": "modern",
+        "control": "037F",
+        "status": "3A20",
+        "tags": "3FFF",
+        "flags": ["PE"],
+        "st": [
+            {"bits": "3FFDAAAAAAAAAAAAAAAB", "class": "normal", "value": "0.33333333333333333334"},
+            *[None] * 7,
+        ],
+        "stored": [
+            {"address": "0x10", "type": "m32fp", "bytes": "ABAAAA3E", "value": "0.33333334"}
+        ],
+        "ax": "3A20",
+        "eflags": "0002",
+    }
+
+
+def test_the_starting_state():
+    result = state(
+        *("--control", "0x0F7F", "--status", "3000", "--st", "0=0x1.8p1", "--eflags", "0001"),
+        *("--st", "1=0x3FFF8000000000000000", "--memory", "0x100=00004040"),
+        "fcmovb st1; fdiv dword [0x100]",
+    )
+    assert [register["bits"] for register in result["st"][:2]] == [
+        "3FFDAAAAAAAAAAAAAAAA",
+        "3FFF8000000000000000",
+    ]
+    assert result["tags"] == "0FFF"
+
+
+def test_given_tags_decide_what_is_empty():
+    assert state("--st", "0=1", "--st", "1=2", "--tags", "FFF3", "")["st"][:2] == [
+        None,
+        {"bits": "40008000000000000000", "class": "normal", "value": "2.0"},
+    ]
+
+
+def test_stores_ax_and_eflags_are_shown():
+    shown = evaluate("--bits", "16", "fldz; fld 2; fcomi; fistp word [4]; ftst; fstsw ax").stdout
+    assert [line.split() for line in shown.splitlines()[-3:]] == [
+        ["*", "EFLAGS", "0002"],
+        ["*", "[0000:0004]", "m16int", "2", "0002"],
+        ["*", "AX", "7800"],
+    ]
+
+
+def test_a_pending_exception_still_shows_the_state():
+    result = evaluate("--control", "037B", "fld1; fldz; fdivp; fld1")
+    assert "ZE zero-divide *pending" in result.stdout
+    assert (result.exit_code, result.stderr) == (2, "emu87: unmasked ZE pending at 0x6\n")
+
+
+def test_commands_among_the_code():
+    assert state("set precision 24; fld1; fld 3; fdivp")["st"][0]["bits"] == "3FFDAAAAAB0000000000"
+    assert (
+        state(input="fld1; fst dword [0]; fchs; back 2; fadd dword [0]")["st"][0]["value"] == "1.0"
+    )
+
+
+def test_a_piped_session_outlives_its_mistakes():
+    result = evaluate(input="fldpi\nfsqtr\nexplian\nprint st0\n")
+    assert "did you mean fsqrt?" in result.stderr
+    assert "did you mean explain?" in result.stderr
+    assert "st0 = 3.1415926535897932385" in result.stdout
+    assert result.exit_code == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        (["fld1; frob"], "cannot assemble 'frob'"),
+        (["--control", "10000", ""], "16 bits"),
+        (["--st", "8=1", ""], "from 0 to 7"),
+        (["--st", "0=one", ""], "not a number"),
+        (["--memory", "0=123", ""], "pairs of hex digits"),
+        (["--memory", "0xffff=0102", ""], "64 KiB"),
+    ],
+)
+def test_refusals(arguments, complaint):
+    result = evaluate(*arguments)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert complaint in result.stderr
