@@ -1,4 +1,4 @@
-"""Times emu87 against Unicorn's own FPU, and checks every result. docs/performance.md has the method.
+"""Times emu87 against Unicorn's own FPU, and checks every result. See docs/performance.md.
 
 Usage: python benchmarks/measure.py [KERNEL...]
 """

@@ -27,8 +27,8 @@ class Alu(NamedTuple):
     round_to_integer: Unary
     scale: Binary
     extract: Splitting
-    remainder: Callable[[int, int, int, int, bool], Outcome]
-    """From dividend, divisor, control word, status word, and whether the quotient is nearest."""
+    remainder: Callable[[int, int, int, bool], Outcome]
+    """From dividend, divisor, control word, and whether the quotient is nearest."""
 
     constant: Callable[[str, int], int]
     widen: Callable[[int, Format], int]

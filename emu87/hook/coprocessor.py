@@ -23,7 +23,7 @@ from emu87.isa.decoder import decode
 from emu87.isa.instruction import WAIT_NUMBER, Instruction
 from emu87.regstack.stack import RegisterStack
 
-_CODE_CALLBACK = ctypes.CFUNCTYPE(None, c_void_p, c_uint64, c_uint32, c_void_p)
+CODE_CALLBACK = ctypes.CFUNCTYPE(None, c_void_p, c_uint64, c_uint32, c_void_p)
 _TRAP_FLAG = 0x100
 _REMEMBERED_DECODINGS = 1 << 14
 
@@ -39,13 +39,15 @@ class Coprocessor:
         self.core = Core(self.stack, self.cpu)
         # Keyed by the code itself, so patched code is never decoded stale.
         self._decode = lru_cache(_REMEMBERED_DECODINGS)(partial(decode, table=self.core.opcodes))
-        self._code_callback = self._c_callback(_CODE_CALLBACK, self._before_instruction)
+        self._code_callback = self._c_callback(CODE_CALLBACK, self._before_instruction)
         self._code_hook: int | None = None
+        self._just_skipped = ctypes.c_bool()
+        """From moving IP past an instruction until the next one, which starts a new block."""
         self._fast_path = None
         if native.is_in_use():
             from emu87.hook.fast_path import FastPath
 
-            self._fast_path = FastPath(self.engine, self.core)
+            self._fast_path = FastPath(self.engine, self.core, self._just_skipped)
             self.cpu.loaded_operand = self._fast_path.runner.loaded_operand
 
     def hook_code(self) -> None:
@@ -69,6 +71,7 @@ class Coprocessor:
         return uccallback(self.uc, signature)(method)
 
     def _before_instruction(self, *_: object) -> None:
+        self._just_skipped.value = False
         # An earlier hook may have stopped the run or sent it elsewhere.
         if self.engine.exit_requested.value:
             return
@@ -79,6 +82,7 @@ class Coprocessor:
         vector, next_ip = self._attempt(instruction, code)
         if next_ip is not None:
             self.uc.reg_write(UC_X86_REG_RIP if self.cpu.bits == 64 else UC_X86_REG_EIP, next_ip)
+            self._just_skipped.value = vector is None
         if vector is not None:
             self._deliver(vector)
 

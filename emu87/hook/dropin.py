@@ -4,12 +4,13 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
-from unicorn import UC_HOOK_CODE, Uc
+from unicorn import UC_HOOK_BLOCK, UC_HOOK_CODE, Uc
 from unicorn.x86_const import UC_X86_REG_FPCW
 
 from emu87.chips import Chip, find_chip
 from emu87.fpu import FPU
-from emu87.hook.coprocessor import Coprocessor
+from emu87.hook.coprocessor import CODE_CALLBACK, Coprocessor
+from emu87.hook.internals import Hook, address_of
 from emu87.hook.vectors import MATH_FAULT
 
 ExceptionCallback = Callable[[Uc, FPU], object]
@@ -43,10 +44,13 @@ class _DropIn(Coprocessor):
         self._on_exception = on_exception
         self._counting = False
         self._displaced_methods: dict[str, Any] = {}
+        self._block_filters: dict[int, Any] = {}
 
     def install(self) -> None:
         self._initialise_untouched_state()
         self.hook_code()
+        for handle in self.uc._callbacks:
+            self._hide_our_blocks_from(handle)
         self.uc.ctl_flush_tb()
         setattr(self.uc, _ATTRIBUTE, self)
         self._wrap("hook_add", self._hook_add)
@@ -55,6 +59,7 @@ class _DropIn(Coprocessor):
     def uninstall(self) -> None:
         self.unhook_code()
         self._bypass_fast_path(True)
+        self._just_skipped.value = False
         attributes = vars(self.uc)
         del attributes[_ATTRIBUTE]
         for name, displaced in self._displaced_methods.items():
@@ -86,7 +91,18 @@ class _DropIn(Coprocessor):
         handle = method(htype, *args, **kw)
         if htype & UC_HOOK_CODE and self._code_hook is not None:
             self.hook_code()
+        self._hide_our_blocks_from(handle)
         return handle
+
+    def _hide_our_blocks_from(self, handle: int) -> None:
+        """Unicorn starts a block after each instruction of ours; a block hook is not to know."""
+        hook = Hook.from_address(handle)
+        if hook.kind == UC_HOOK_BLOCK:
+            callback = CODE_CALLBACK(hook.callback)
+            self._block_filters[handle] = block_filter = CODE_CALLBACK(
+                lambda *event: None if self._just_skipped else callback(*event)
+            )
+            hook.callback = address_of(block_filter)
 
     def _emu_start(
         self, method: Callable[..., None], begin: int, until: int, timeout: int = 0, count: int = 0
@@ -95,6 +111,7 @@ class _DropIn(Coprocessor):
         if count and not self._counting and self._code_hook is not None:
             self.hook_code()
         self._counting = bool(count)
+        self._just_skipped.value = False
         method(begin, until, timeout, count)
 
     def _before_instruction(self, *arguments: object) -> None:

@@ -66,6 +66,16 @@ class CpuState(ctypes.Structure):
     )
 
 
+class Hook(ctypes.Structure):
+    """What a hook's handle points at."""
+
+    _fields_ = (("kind", c_int), ("_details", c_uint64 * 4), ("callback", c_void_p))
+
+
+def address_of(c_function: Any) -> int | None:
+    return ctypes.cast(c_function, c_void_p).value
+
+
 def function(name: str, result: Any, *arguments: Any) -> Any:
     """A function of the very library that the Python binding has loaded."""
     try:

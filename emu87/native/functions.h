@@ -13,7 +13,6 @@ typedef struct {
     Real x, y;           /* ST(0) and ST(1) */
     Real result, pushed; /* `pushed` is for the instructions that push */
     Context context;
-    unsigned status;
     bool early, flawed;
 } Call;
 
@@ -69,8 +68,7 @@ static bool remainder_of(Call *call, bool nearest)
     }
     call->context.flags = DEFINES(CONDITION_CODES) | (quotient & 4 ? C0 : 0) |
                           (quotient & 2 ? C3 : 0) | (quotient & 1 ? C1 : 0);
-    /* On the early chips a short quotient can inherit these. */
-    return !(call->early && quotient < 4 && call->status & (C3 | C1));
+    return true;
 }
 
 /* At full precision. The early chips round to nearest, and leave C1 alone. */
@@ -179,7 +177,6 @@ RARE Verdict run_function(const Runner *runner, Stack *stack, Opcode opcode)
     bool reads_y = opcode.pops || action == DO_fscale || action == DO_fprem || action == DO_fprem1;
     Call call = {
         .context = context_of(runner, stack),
-        .status = stack->flags,
         .early = runner->traits & EARLY_ARITHMETIC,
         .flawed = runner->traits & FDIV_FLAW,
     };

@@ -116,6 +116,15 @@ RARE void store_through_unicorn(Runner *runner, uint64_t address, unsigned size,
                      : library->store_1)(runner->cpu, address, (uint32_t)value, 0);
 }
 
+/* Unicorn looks for translated code in one aligned 64 bytes at a time. */
+INLINE void drop_translations(Runner *runner, uint64_t ram, unsigned size)
+{
+    unsigned first = 64 - ram % 64 < size ? 64 - ram % 64 : size;
+    runner->library.drop_translations(runner->engine, NULL, ram, first, 0);
+    if (unlikely(first < size))
+        runner->library.drop_translations(runner->engine, NULL, ram + first, size - first, 0);
+}
+
 INLINE bool survived_unicorn(Guest *guest, uint64_t address)
 {
     const Engine *engine = guest->runner->engine;
@@ -172,13 +181,10 @@ INLINE bool store(Guest *guest, uint64_t address, unsigned size, uint64_t value)
         return survived_unicorn(guest, address);
     }
     void *host = (void *)(address + entry->host_offset);
-    uint64_t ram =
-        address + guest->tlb->ram[guest->mode].entries[tlb_index(guest, address)].ram_offset;
-    /* Unicorn looks for translated code in one aligned 64 bytes at a time. */
-    unsigned first = 64 - ram % 64 < size ? 64 - ram % 64 : size;
-    runner->library.drop_translations(runner->engine, NULL, ram, first, 0);
-    if (unlikely(first < size))
-        runner->library.drop_translations(runner->engine, NULL, ram + first, size - first, 0);
+    if (entry->writable & TLB_MAY_HOLD_CODE) {
+        const TlbRamEntry *ram = &guest->tlb->ram[guest->mode].entries[tlb_index(guest, address)];
+        drop_translations(runner, address + ram->ram_offset, size);
+    }
     write_bytes(host, size, value);
     return true;
 }

@@ -33,6 +33,7 @@ typedef struct {
     volatile int32_t *exit_word; /* negative once translated code is to be left */
     const int *exception_is_software;
     int32_t *exception;
+    bool *just_skipped; /* see hook/coprocessor.py */
     Library library;
 
     void (*python_code_hook)(Engine *, uint64_t, uint32_t, void *);

@@ -35,6 +35,7 @@ class Runner(ctypes.Structure):
         ("exit_word", c_void_p),
         ("exception_is_software", c_void_p),
         ("exception", c_void_p),
+        ("just_skipped", c_void_p),
         ("library", c_void_p * len(FUNCTIONS)),
         ("python_code_hook", c_void_p),
         ("python_interrupt_hook", c_void_p),

@@ -168,7 +168,7 @@ RARE void examine_instruction(Runner *runner, uint64_t address, uint32_t size)
     runner->operand.size = 0;
     if (moved) {
         /* Lighter than writing IP through the API, which also leaves Unicorn's inner loop. */
-        runner->engine->keeps_ip_on_exit = true;
+        runner->engine->keeps_ip_on_exit = *runner->just_skipped = true;
         *runner->exit_word |= INT32_MIN;
     }
 }
@@ -177,6 +177,7 @@ RARE void examine_instruction(Runner *runner, uint64_t address, uint32_t size)
 static void code_hook(Engine *engine, uint64_t address, uint32_t size, Runner *runner)
 {
     (void)engine;
+    *runner->just_skipped = false;
     Guest guest = guest_of(runner);
     const TlbEntry *entry = tlb_entry(&guest, address);
     if (entry->executable == page_of(address) && !runner->stands_aside) {

@@ -118,7 +118,7 @@ class RegisterStack(ctypes.Structure):
         self._significands[register] = value & SIGNIFICAND
         self._exponents[register] = value >> 64 & 0xFFFF
         self.empty[register] = 0
-        if self.beliefs:
+        if self.beliefs or value >> BELIEF_SHIFT:
             belief = value >> BELIEF_SHIFT & 3
             self.beliefs = self.beliefs & ~(3 << 2 * register) | belief << 2 * register
 

@@ -207,7 +207,7 @@ def extract(a: int, control: int) -> PairOutcome:
     return from_integer(exponent_of(a) - BIAS), pack(is_negative(a), BIAS, a & SIGNIFICAND), 0
 
 
-def remainder(a: int, b: int, control: int, status: int, nearest: bool) -> Outcome:
+def remainder(a: int, b: int, control: int, nearest: bool) -> Outcome:
     """These chips have only the truncating FPREM.
 
     The data sheet has a short quotient inherit old condition codes. But the sines of Borland's

@@ -99,8 +99,7 @@ def y_log2_x_plus_1(x: int, y: int, control: int) -> Outcome:
 
 def arctangent(x: int, y: int, control: int) -> Outcome:
     """The sign of x is ignored, and a y with the larger exponent gives plain y / x."""
-    # Intel's range leaves out y = x, but the chip gives pi/4, and run-times count on that.
-    note = _unless(0 <= rank(y) <= rank(x) and rank(x) > 0 and _is_finite(x))
+    note = _unless(0 <= rank(y) < rank(x) and _is_finite(x))
     if not y & SIGNIFICAND:
         return y & SIGN, note
     if not x & SIGNIFICAND:

@@ -157,7 +157,7 @@ def extract(a: int, control: int) -> PairOutcome:
 
 
 def remainder(
-    a: int, b: int, control: int, status: int, nearest: bool, divider: Divider = exact_divmod
+    a: int, b: int, control: int, nearest: bool, divider: Divider = exact_divmod
 ) -> Outcome:
     class_a, class_b = classify(a), classify(b)
     classes = class_a | class_b

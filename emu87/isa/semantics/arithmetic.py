@@ -57,11 +57,10 @@ def fxtract(unit: Unit, instruction: Instruction) -> None:
 
 
 def fprem(unit: Unit, instruction: Instruction, nearest: bool = False) -> None:
-    status = unit.stack.flags
     _combine_top_two(
         unit,
         instruction,
-        lambda a, b, control: unit.alu.remainder(a, b, control, status, nearest),
+        lambda a, b, control: unit.alu.remainder(a, b, control, nearest),
         on_fault=DEFINES_C2,
     )
 
