@@ -10,7 +10,7 @@ from emu87.debugger.locations import Location, Locations
 from emu87.debugger.session import Session
 from emu87.debugger.shell import command, parse_count
 from emu87.debugger.step import Step
-from emu87.debugger.terminal import alarming, paragraph, printable, rule, strong
+from emu87.debugger.terminal import alarming, faint, paragraph, printable, rule, strong
 from emu87.errors import Error
 from emu87.isa.assembler import MNEMONICS
 from emu87.isa.disassembler import disassemble
@@ -57,6 +57,8 @@ class DebugShell(FpuShell):
         if step:
             text = disassemble(step.instruction)
             lines.append(cpu_view.instruction_line("", step.where, step.instruction.code, text))
+            if str(here.plus(-len(step.instruction.code))) != step.where:
+                lines.append(faint("   ..."))
         if self._machine.exit_code is None:
             lines += self.instructions(here, 1)
         lines += fpu_lines(self.stack, self.earlier)

@@ -39,13 +39,17 @@ class Runner:
         machine.pauses_at_events = True
         machine.uc.ctl_exits_enabled(True)
 
-    def sprint(self, stops: Collection[int] = (), observed: bool = True) -> None:
-        """Run a slice in which integer code costs no Python. It ends early at any of `stops`.
-
-        Unless it is observed, the native engine may run x87 code, and would miss a stop.
-        """
+    def sprint(self, stops: Collection[int] = ()) -> None:
+        """Run a slice in which integer code costs no Python. It ends early at any of `stops`."""
         self._set_stops(frozenset(stops))
-        self._resume(observed, None)
+        self._resume(None)
+
+    def fly(self) -> None:
+        """Run unobserved, and so on the native engine, until the watchdog ends the slice."""
+        self._set_stops(frozenset())
+        self._coprocessor.core.observer = self._coprocessor.watcher = None
+        self._machine.watchdog.nudges, self._clock.readings = True, 0
+        self._machine.resume()
 
     def walk(self, may_run: Callable[[], bool]) -> None:
         """Run a slice, asking before each instruction. A refusal ends it there."""
@@ -55,7 +59,7 @@ class Runner:
                 self._machine.uc.emu_stop()
 
         self._set_stops(frozenset())
-        self._resume(True, watch)
+        self._resume(watch)
 
     def is_barred(self, stops: Collection[int]) -> bool:
         """A sprint with these stops would not get past the current instruction."""
@@ -66,12 +70,12 @@ class Runner:
         """End the slice before the next instruction."""
         self._coprocessor.request_stop()
 
-    def _resume(self, observed: bool, watcher: Callable[[], None] | None) -> None:
-        self._coprocessor.core.observer = self._observe if observed else None
-        self._coprocessor.watcher = watcher
-        # Only the native engine can run on without Unicorn counting.
-        self._machine.watchdog.nudges = not observed
-        self._steps_left, self._clock.readings = _X87_SLICE, 0
+    def _resume(self, watcher: Callable[[], None] | None) -> None:
+        if self._coprocessor.core.observer is None:
+            self._machine.uc.ctl_flush_tb()  # what is translated so far does not count instructions
+        self._coprocessor.core.observer, self._coprocessor.watcher = self._observe, watcher
+        self._machine.watchdog.nudges, self._clock.readings = False, 0
+        self._steps_left = _X87_SLICE
         self._machine.resume(SLICE)
 
     def _observe(self, instruction: Instruction, before: RegisterStack) -> None:

@@ -39,7 +39,8 @@ class Session:
         self._on_step: Callable[[Step], None] = lambda _: None
         self._x87_steps_done = 0
         self._x87_steps_wanted: int | None = None
-        self._overran = False
+        self._overrun: list[str] = []
+        """Breakpoints on the x87 instruction that a sprint has just done."""
         self._host_time = 0
 
     # Forwards.
@@ -98,7 +99,7 @@ class Session:
     def _run_to(self, goal: int | None) -> None:
         cpu, points = self.machine.cpu, self.stop_points
         stops = points.addresses | ({goal} if goal is not None else set())
-        observed = bool(stops or points.points or self._x87_steps_wanted)
+        may_fly = not (stops or points.points or self._x87_steps_wanted)
         self._walk(lambda _: True)  # off the stop point that the program may be at
         while not self._is_stopped and cpu.linear_ip != goal:
             self._tick()
@@ -106,15 +107,15 @@ class Session:
                 self._walk(lambda done: done >= SLICE or cpu.linear_ip == goal)
             elif self._runner.is_barred(stops):
                 self._walk(lambda _: True)
-            elif observed or self._x87_steps_done < _ALWAYS_OBSERVED:
-                self._sprint(stops, observed=True)
+            elif may_fly and self._x87_steps_done >= _ALWAYS_OBSERVED:
+                may_fly = self._fly()
             else:
-                self._sprint_unobserved()
+                self._sprint(stops)
 
     def _tick(self) -> None:
         """The guest's clock runs only while it runs freely, or every step would meet a timer.
 
-        A timer's handler may end the history, so the clock prefers to move when no history is at stake.
+        A timer's handler may end the history, so the clock prefers to move when there is none.
         """
         lag = time.monotonic_ns() - self._host_time
         if lag > _LONGEST_LAG or not self.history.newest:
@@ -123,26 +124,31 @@ class Session:
             self.history.mark(0)  # a replay would not repeat the interrupt
             self.machine.poll()
 
-    def _sprint_unobserved(self) -> None:
-        try:
-            self._sprint(set(), observed=False)
-        except KeyboardInterrupt:
-            if self.history.newest:  # a little more, so that there is something to explain
-                self._sprint(set(), observed=True)
-            raise
-
-    def _sprint(self, stops: set[int], observed: bool) -> None:
-        machine, history = self.machine, self.history
+    def _fly(self) -> bool:
+        """A run ends observed, for `back` and `explain`. So a crash is undone, and gives False."""
+        history = self.history
         history.mark(None)
-        if not observed:
-            history.last_step = None
-        self._overran = False
-        self._runner.sprint(stops, observed)
-        if self._overran:
-            self._retreat(1)
-        if self._overran or not self.culprit:
-            self.culprit = None
-            self.news += self.stop_points.before_instruction(machine.cpu)
+        history.last_step = None
+        try:
+            self._runner.fly()
+        except KeyboardInterrupt:
+            if history.newest:
+                self._sprint(set())
+            raise
+        except Crash:
+            if not history.newest:
+                raise
+            history.undo()
+            return False
+        return True
+
+    def _sprint(self, stops: set[int]) -> None:
+        self.history.mark(None)
+        self._overrun = []
+        self._runner.sprint(stops)
+        if self._overrun and not self._retreat(1):
+            self.news = [f"{line}, one instruction ago" for line in self._overrun]
+        self.news += self.stop_points.before_instruction(self.machine.cpu)
 
     def _walk(self, is_done: Callable[[int], bool]) -> None:
         """One instruction at a time, and at least one."""
@@ -173,13 +179,9 @@ class Session:
 
     def _judge(self, step: Step) -> None:
         newest = self.history.newest
-        if (
-            newest
-            and newest.instructions is None
-            and self.stop_points.should_have_stopped_before(step)
-        ):
-            # A sprint sees an instruction only once it is done.
-            self._overran = True
+        is_sprinting = newest and newest.instructions is None
+        if is_sprinting and (hits := self.stop_points.on_mnemonic(step.instruction)):
+            self._overrun = hits
             self._runner.pause()
             return
         self.news += self.stop_points.after_step(step)

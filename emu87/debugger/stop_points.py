@@ -27,9 +27,6 @@ class Breakpoint:
     address: int | None = None
     mnemonics: Sequence[str] = ()
 
-    def covers(self, instruction: Instruction | None) -> bool:
-        return bool(instruction and OPCODES[instruction.number].mnemonic in self.mnemonics)
-
 
 @dataclass
 class Catchpoint:
@@ -110,8 +107,11 @@ class StopPoints:
 
     @property
     def addresses(self) -> set[int]:
-        breakpoints = (point for point in self.points.values() if isinstance(point, Breakpoint))
-        return {point.address for point in breakpoints if point.address is not None}
+        return {point.address for point in self._breakpoints.values() if point.address is not None}
+
+    @property
+    def _breakpoints(self) -> dict[int, Breakpoint]:
+        return {n: point for n, point in self.points.items() if isinstance(point, Breakpoint)}
 
     @property
     def need_every_instruction(self) -> bool:
@@ -125,23 +125,18 @@ class StopPoints:
         self._changes()
 
     def before_instruction(self, cpu: GuestCpu) -> list[str]:
-        hits = [
-            self.line(number)
-            for number, point in self.points.items()
-            if isinstance(point, Breakpoint)
-            and (
-                point.covers(decode(cpu.fetch(), cpu.bits))
-                if point.mnemonics
-                else point.address == cpu.linear_ip
-            )
-        ]
+        breakpoints = self._breakpoints
+        hits = [self.line(n) for n, point in breakpoints.items() if point.address == cpu.linear_ip]
+        wants_mnemonic = any(point.mnemonics for point in breakpoints.values())
+        if wants_mnemonic and (instruction := decode(cpu.fetch(), cpu.bits)):
+            hits += self.on_mnemonic(instruction)
         return hits + self._changes()
 
-    def should_have_stopped_before(self, step: Step) -> bool:
-        return any(
-            isinstance(point, Breakpoint) and point.covers(step.instruction)
-            for point in self.points.values()
-        )
+    def on_mnemonic(self, instruction: Instruction) -> list[str]:
+        mnemonic = OPCODES[instruction.number].mnemonic
+        return [
+            self.line(n) for n, point in self._breakpoints.items() if mnemonic in point.mnemonics
+        ]
 
     def after_step(self, step: Step) -> list[str]:
         hits = [

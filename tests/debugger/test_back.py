@@ -2,7 +2,7 @@
 
 import pytest
 
-from emu87.debugger import history
+from emu87.debugger import history, session
 from emu87.errors import Error
 
 WORK = """
@@ -121,3 +121,18 @@ def test_patched_code_is_put_back(flat):
     assert "fldpi" in debugger("fstep")
     debugger("back 3", "set ip 11")
     assert "fld1" in debugger("step")
+
+
+def test_a_crash_at_the_end_of_a_long_run_can_be_explained(flat, monkeypatch):
+    monkeypatch.setattr(session, "_ALWAYS_OBSERVED", 10)
+    debugger = flat(
+        """fldcw [unmasked]
+        fld1
+    again: fadd st0, st0
+        jmp again
+    unmasked: dw 0x377"""
+    )
+    assert "unmasked x87 exception" in debugger("step 2", "set st0 0x1p14000", "c")
+    assert "OE" in debugger("explain")
+    debugger("back 2")
+    assert debugger.machine.coprocessor.stack.contents(0) == 0x7FFE_8000000000000000
