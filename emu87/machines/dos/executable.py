@@ -12,7 +12,7 @@ _PAGE = 512
 _HEADER = struct.Struct("<2s13H")
 _NEW_HEADER_POINTER = 0x3C
 _FULL_HEADER = 0x40
-_NE_TARGET, _OS2 = 0x36, b"\x01"
+_NE_TARGET, _OS2, _OS2_KERNEL = 0x36, b"\x01", b"DOSCALLS"
 _LINEAR_PROGRAMS = (b"LE\0\0", b"LX\0\0")
 _DJGPP_STUB, _BORLAND_EXTENDER = b"go32stub", b"RTM.EXE"
 _APPENDED_PROGRAMS = (b"\x4c\x01", b"P3", b"P2", b"BW")  # DJGPP, Phar Lap and DOS/16M
@@ -78,7 +78,7 @@ def _read_exe(image: bytes) -> Executable:
     _refuse_other_systems(image, declared, table >= _FULL_HEADER or not relocation_count)
     table_end = table + 4 * relocation_count if relocation_count else 0
     # Some linkers leave out the length of the last page.
-    needed = max(declared if last_page else end - _PAGE + 1, table_end)
+    needed = max(declared if 0 < last_page < _PAGE else end - _PAGE + 1, table_end)
     if len(image) < needed:
         raise Error(f"this .EXE is cut short: it has {len(image)} bytes of {needed}")
     if start >= min(declared, len(image)):
@@ -109,7 +109,7 @@ def _refuse_other_systems(image: bytes, end: int, may_have_new_header: bool) -> 
         or (is_segmented and _BORLAND_EXTENDER in image[:pointer].upper())
     ):
         cause = "needs a DOS extender"
-    elif is_segmented and not header.startswith(_OS2, _NE_TARGET):
+    elif is_segmented and not header.startswith(_OS2, _NE_TARGET) and _OS2_KERNEL not in image:
         cause = "is for 16-bit Windows (an NE file)"
     else:
         return

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable
 
 from emu87.machines.dos.errors import Stop
+from emu87.machines.dos.idling import Idling
 from emu87.machines.dos.terminal import CODE_PAGE, Stream
 from emu87.machines.machine import Machine
 
@@ -16,9 +17,9 @@ _LAST_KEYS = bytes([END_OF_FILE, ENTER] * 4)
 _LAST_READS = 100
 _NO_MORE_INPUT = "the program keeps asking for input after the end of standard input"
 
-_IDLE_LOOKS = 10_000
-"""So many looks at the keyboard with no other work between them mean that the program waits."""
-_IDLE_PAUSE = 0.005
+_PAUSE = 0.005
+"""In seconds, at each look by a program that only waits."""
+_PAUSES_BEFORE_KEY, _PAUSES_BEFORE_STOP = 20, 600
 
 _KEY_ROWS = {
     0x01: (b"\x1b1234567890-=\b\tqwertyuiop[]\r", b"\x1b!@#$%^&*()_+\b\tQWERTYUIOP{}"),
@@ -68,44 +69,46 @@ def edit_line(
 class Keyboard:
     def __init__(self, machine: Machine, before_waiting: Callable[[], None]) -> None:
         self.stream = Stream(machine.launch.stdin, machine.watchdog)
-        self._machine = machine
+        self._watchdog = machine.watchdog
         self._before_waiting = before_waiting
         self._keys: deque[int] = deque()
         self._piped = bytearray()
         self._ended = False
-        self._last_keys = iter(_LAST_KEYS)
+        self._last_keys = deque(_LAST_KEYS)
         self._last_reads = _LAST_READS
-        self._idle_looks = 1
-        self._x87_work = 0
+        self._idling = Idling(machine)
+        self._pauses = 0
         self._has_shown_key = False
 
     def peek(self, as_typed: bool = False) -> int | None:
         """The next key, if there is one already.
 
         Programs drain the keyboard before a prompt, and look for an abort key as they work. So
-        `as_typed` holds back redirected input until they look twice with nothing in between.
+        `as_typed` holds back redirected input until they plainly wait for it.
         """
-        self._count_look()
+        idling = self._idling
+        idling.note_look()
         if not self._has_key() and not self._ended and self.stream.is_readable():
             self._receive()
-        if not self._has_key() and self._idle_looks > _IDLE_LOOKS:
-            self._before_waiting()
-            if self._ended:
-                self._press_last_key()
-            else:
-                self.stream.is_readable(within=_IDLE_PAUSE)
+        if not self._has_key() and (idling.is_waiting or (self._ended and idling.is_endless)):
+            self._pause()
         if self._keys:
             return self._keys[0]
-        if not self._piped or (as_typed and self._idle_looks == 1 and not self._has_shown_key):
+        is_wanted = idling.looks_again or idling.is_waiting or idling.is_endless
+        if not self._piped or (as_typed and not is_wanted and not self._has_shown_key):
             return None
         self._has_shown_key = True
         return key_of(self._piped[:1].replace(b"\n", b"\r")[0])
 
     def take(self) -> int:
         self._before_waiting()
-        self._idle_looks, self._has_shown_key = 0, False
+        self._idling.note_key()
+        self._pauses, self._has_shown_key = 0, False
         while not self._has_key():
-            self._press_last_key() if self._ended else self._receive()
+            if self._ended:
+                self._press_last_key()
+            else:
+                self._receive()
         if self._keys:
             return self._keys.popleft()
         if self._piped == b"\r" and self.stream.is_readable():
@@ -120,9 +123,6 @@ class Keyboard:
 
     def put_back(self, key: int) -> None:
         self._keys.appendleft(key)
-
-    def note_work(self) -> None:
-        self._idle_looks = 0
 
     def note_read_past_end(self) -> None:
         self._last_reads -= 1
@@ -163,12 +163,16 @@ class Keyboard:
             elif match[1] in _ESCAPE_SEQUENCES:
                 self.press(_ESCAPE_SEQUENCES[match[1]] << 8)
 
-    def _count_look(self) -> None:
-        previous, self._x87_work = self._x87_work, sum(self._machine.coprocessor.core.outcomes[:])
-        self._idle_looks = self._idle_looks + 1 if self._x87_work == previous else 1
+    def _pause(self) -> None:
+        """The program may be waiting for the clock too, so it is not stopped at once."""
+        self._before_waiting()
+        self._watchdog.sleep(_PAUSE)
+        self._pauses += self._ended
+        if self._pauses > (_PAUSES_BEFORE_KEY if self._last_keys else _PAUSES_BEFORE_STOP):
+            self._press_last_key()
 
     def _press_last_key(self) -> None:
         """Enough for `Press any key` and `Press Enter`, but not to keep a menu turning."""
-        if (character := next(self._last_keys, None)) is None:
+        if not self._last_keys:
             raise Stop(_NO_MORE_INPUT)
-        self.press(key_of(character))
+        self.press(key_of(self._last_keys.popleft()))

@@ -35,9 +35,9 @@ class Stream:
             with suppress(BlockingIOError):
                 data = data[os.write(self._descriptor, data[: select.PIPE_BUF]) :]
 
-    def is_readable(self, within: float = 0) -> bool:
+    def is_readable(self) -> bool:
         try:
-            return bool(select.select([self._descriptor], [], [], within)[0])
+            return bool(select.select([self._descriptor], [], [], 0)[0])
         except OSError:
             return True
 

@@ -85,6 +85,11 @@ def test_wait_for_any_key_ends_with_the_input(pc):
     assert pc.run("idle: mov ah, 1\nint 16h\njz idle\nexit al").code == 0x1A
 
 
+def test_work_that_looks_for_an_abort_key_is_left_to_finish(pc):
+    source = "put '>'\nmov cx, 2000\nwork: mov ah, 1\nint 16h\nloopz work\nexit cl"
+    assert pc.run(source).code == 0
+
+
 def test_time_limit_ends_a_wait_for_input_or_for_room(pc):
     reader, writer = open_pipe(pc.cleanup)
     for source, stream in [

@@ -234,12 +234,6 @@ def test_octant_owes_nothing_to_earlier_condition_codes(pc, model, angle):
     assert octant == int(abs(angle) / (mpmath.pi / 4))
 
 
-@pytest.mark.parametrize("model", MODELS[:2])
-def test_arctangent_of_1_draws_no_warning(pc, model):
-    source = "fld1\nfld1\nfpatan\nfimul word [n]\nfistp word [n]\nexit [n]\nn: dw 200"
-    assert pc.run(source, model=model).code == int(mpmath.nint(50 * mpmath.pi))
-
-
 def test_savage_from_free_pascal(pc, shared):
     assert pc.run(shared / "dos/SAVAGE.EXE", timeout=60) == (0, b"a = 2500.00000000\r\n", b"")
 

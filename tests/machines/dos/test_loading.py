@@ -98,6 +98,16 @@ def with_new_header(header):
     return bytes(image)
 
 
+def test_dos_half_of_an_os2_program_runs(pc):
+    assert pc.run(with_new_header(b"NE" + bytes(62) + b"DOSCALLS")).code == 0
+
+
+def test_last_page_may_be_short_where_the_header_calls_it_full(pc):
+    image = exe(pc.assemble("exit 9"))
+    for last_page in b"\0\0", b"\0\2":
+        assert pc.run(image[:2] + last_page + image[4:]).code == 9
+
+
 @pytest.mark.parametrize(
     "image, cause",
     [

@@ -45,8 +45,6 @@ def serve(pc: Pc, vector: int) -> None:
         if service is None:
             raise Unserved
         pc.machine.irreversible_events += not service.is_reversible
-        if not service.is_idle:
-            pc.keyboard.note_work()
         if vector == DOS and r.ah >= _FIRST_WITH_STATUS:
             r.carry = False
         service.handler(pc, r)

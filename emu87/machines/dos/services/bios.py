@@ -38,7 +38,7 @@ def invalid_opcode(pc: Pc, r: Registers) -> None:
     raise Stop(describe_exception(INVALID_OPCODE))
 
 
-@serves(TIMER, reversible=True, idle=True)
+@serves(TIMER, reversible=True)
 def timer_tick(pc: Pc, r: Registers) -> None:
     pc.clock.count_ticks()
     pc.ports.timer_in_service = False
@@ -69,7 +69,7 @@ def memory_size(pc: Pc, r: Registers) -> None:
     r.ax = pc.bios.kilobytes
 
 
-@serves(_SYSTEM, 0x86, idle=True)
+@serves(_SYSTEM, 0x86)
 def wait(pc: Pc, r: Registers) -> None:
     pc.screen.update()
     pc.machine.watchdog.sleep((r.cx << 16 | r.dx) / 1e6)
@@ -87,11 +87,12 @@ def enter_protected_mode(pc: Pc, r: Registers) -> None:
     raise Stop("DOS extenders are not supported: the program asks for protected mode")
 
 
-@serves(_SYSTEM, 0x10, reversible=True, idle=True)
+@serves(_SYSTEM, 0x10, reversible=True)
+@serves(_SYSTEM, 0x84, reversible=True)
 @serves(_SYSTEM, 0xC0, reversible=True)
 @serves(_SYSTEM, 0xC2, reversible=True)
 def absent_feature(pc: Pc, r: Registers) -> None:
-    """Looks for TopView, a PS/2's description of itself, and its mouse."""
+    """Looks for TopView, a joystick, a PS/2's description of itself, and its mouse."""
     r.ah, r.carry = _UNSUPPORTED, True
 
 
@@ -101,8 +102,8 @@ def read_key(pc: Pc, r: Registers) -> None:
     r.ax = pc.keyboard.take()
 
 
-@serves(_KEYBOARD, 0x01, idle=True)
-@serves(_KEYBOARD, 0x11, idle=True)
+@serves(_KEYBOARD, 0x01)
+@serves(_KEYBOARD, 0x11)
 def peek_key(pc: Pc, r: Registers) -> None:
     pc.screen.update()
     key = pc.keyboard.peek(as_typed=True)
@@ -111,8 +112,8 @@ def peek_key(pc: Pc, r: Registers) -> None:
         r.ax = key
 
 
-@serves(_KEYBOARD, 0x02, reversible=True, idle=True)
-@serves(_KEYBOARD, 0x12, reversible=True, idle=True)
+@serves(_KEYBOARD, 0x02, reversible=True)
+@serves(_KEYBOARD, 0x12, reversible=True)
 def shift_keys(pc: Pc, r: Registers) -> None:
     r.ax = pc.bios.shift_keys
 
@@ -130,7 +131,7 @@ def printer(pc: Pc, r: Registers) -> None:
     r.ah = _PRINTER_READY
 
 
-@serves(_CLOCK, 0x00, idle=True)
+@serves(_CLOCK, 0x00)
 def read_ticks(pc: Pc, r: Registers) -> None:
     pc.clock.count_ticks()
     r.cx, r.dx = divmod(pc.bios.ticks, 0x10000)
@@ -143,14 +144,14 @@ def set_ticks(pc: Pc, r: Registers) -> None:
     pc.bios.ticks = r.cx << 16 | r.dx
 
 
-@serves(_CLOCK, 0x02, idle=True)
+@serves(_CLOCK, 0x02)
 def read_real_time(pc: Pc, r: Registers) -> None:
     now = pc.clock.now()[0]
     r.ch, r.cl, r.dh, r.dl = map(_bcd, (now.tm_hour, now.tm_min, now.tm_sec, 0))
     r.carry = False
 
 
-@serves(_CLOCK, 0x04, idle=True)
+@serves(_CLOCK, 0x04)
 def read_real_date(pc: Pc, r: Registers) -> None:
     now = pc.clock.now()[0]
     r.cx, r.dh, r.dl = map(_bcd, (now.tm_year, now.tm_mon, now.tm_mday))

@@ -55,10 +55,9 @@ def write_to_port(pc: Pc, r: Registers) -> None:
     _write(pc, bytes([r.dl]), _AUXILIARY if r.ah == 0x04 else _PRINTER)
 
 
-@serves(DOS, 0x06, idle=True)
+@serves(DOS, 0x06)
 def direct_console(pc: Pc, r: Registers) -> None:
     if r.dl != 0xFF:
-        pc.keyboard.note_work()
         write_character(pc, r)
     else:
         r.zero = not pc.handles[STANDARD_INPUT].has_input()
@@ -90,7 +89,7 @@ def read_line(pc: Pc, r: Registers) -> None:
         pc.memory.write(r.ds_dx + 1, bytes([len(line), *line, ENTER]))
 
 
-@serves(DOS, 0x0B, idle=True)
+@serves(DOS, 0x0B)
 def input_status(pc: Pc, r: Registers) -> None:
     r.al = 0xFF if pc.handles[STANDARD_INPUT].has_input() else 0
 

@@ -166,7 +166,7 @@ def set_device_information(pc: Pc, r: Registers) -> None:
     file.information = file.information & ~RAW | r.dl & RAW
 
 
-@serves(DOS, _IOCTL, 0x06, idle=True)
+@serves(DOS, _IOCTL, 0x06)
 def input_status(pc: Pc, r: Registers) -> None:
     r.al = 0xFF if pc.handles[r.bx].has_input() else 0
 

@@ -56,7 +56,7 @@ def get_transfer_area(pc: Pc, r: Registers) -> None:
     r.bx, r.es = pc.dos.transfer_area
 
 
-@serves(DOS, 0x2A, idle=True)
+@serves(DOS, 0x2A)
 def get_date(pc: Pc, r: Registers) -> None:
     now = pc.clock.now()[0]
     r.cx, r.dh, r.dl, r.al = now.tm_year, now.tm_mon, now.tm_mday, (now.tm_wday + 1) % 7
@@ -67,7 +67,7 @@ def set_date(pc: Pc, r: Registers) -> None:
     r.al = 0 if pc.clock.set((r.cx, r.dh, r.dl), pc.clock.now()[0][3:6]) else 0xFF
 
 
-@serves(DOS, 0x2C, idle=True)
+@serves(DOS, 0x2C)
 def get_time(pc: Pc, r: Registers) -> None:
     now, r.dl = pc.clock.now()
     r.ch, r.cl, r.dh = now[3:6]

@@ -17,18 +17,14 @@ class Service(NamedTuple):
     handler: Handler
     is_reversible: bool
     """It changes nothing but registers and memory."""
-    is_idle: bool
-    """A program may call it over and over while it only waits for a key."""
 
 
 class Services(dict[Call, Service]):
-    def __call__(
-        self, *call: int, reversible: bool = False, idle: bool = False
-    ) -> Callable[[Handler], Handler]:
+    def __call__(self, *call: int, reversible: bool = False) -> Callable[[Handler], Handler]:
         """A decorator, which can be stacked."""
 
         def register(handler: Handler) -> Handler:
-            self[call] = Service(handler, reversible, idle)
+            self[call] = Service(handler, reversible)
             return handler
 
         return register
@@ -36,4 +32,4 @@ class Services(dict[Call, Service]):
     def ignore(self, *calls: Call) -> None:
         """Calls to which no change of any register is the right answer."""
         for call in calls:
-            self[call] = Service(lambda pc, r: None, is_reversible=True, is_idle=True)
+            self[call] = Service(lambda pc, r: None, is_reversible=True)

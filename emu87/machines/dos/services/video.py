@@ -32,23 +32,23 @@ def set_vesa_mode(pc: Pc, r: Registers) -> None:
     raise Stop(f"graphics are not supported: the program sets VESA mode {r.bx:X}h")
 
 
-@serves(_VIDEO, 0x01, reversible=True, idle=True)
+@serves(_VIDEO, 0x01, reversible=True)
 def set_cursor_shape(pc: Pc, r: Registers) -> None:
     pc.bios.cursor_shape = r.cx
 
 
-@serves(_VIDEO, 0x02, idle=True)
+@serves(_VIDEO, 0x02)
 def set_cursor(pc: Pc, r: Registers) -> None:
     pc.screen.update()
     pc.bios.cursor = r.dx
 
 
-@serves(_VIDEO, 0x03, reversible=True, idle=True)
+@serves(_VIDEO, 0x03, reversible=True)
 def get_cursor(pc: Pc, r: Registers) -> None:
     r.cx, r.dx = pc.bios.cursor_shape, pc.bios.cursor
 
 
-@serves(_VIDEO, 0x04, reversible=True, idle=True)
+@serves(_VIDEO, 0x04, reversible=True)
 def read_light_pen(pc: Pc, r: Registers) -> None:
     r.ah = 0
 
@@ -59,7 +59,7 @@ def scroll(pc: Pc, r: Registers) -> None:
     pc.screen.scroll(Window(r.ch, r.cl, r.dh, r.dl), r.al if r.ah == 0x06 else -r.al, r.bh)
 
 
-@serves(_VIDEO, 0x08, reversible=True, idle=True)
+@serves(_VIDEO, 0x08, reversible=True)
 def read_character(pc: Pc, r: Registers) -> None:
     r.ax = pc.screen.read_cell()
 
@@ -76,7 +76,7 @@ def teletype(pc: Pc, r: Registers) -> None:
     pc.screen.teletype(bytes([r.al]))
 
 
-@serves(_VIDEO, 0x0F, reversible=True, idle=True)
+@serves(_VIDEO, 0x0F, reversible=True)
 def get_mode(pc: Pc, r: Registers) -> None:
     r.al, r.ah, r.bh = pc.bios.video_mode, COLUMNS, 0
 
