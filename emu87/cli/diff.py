@@ -79,8 +79,7 @@ def command(
     scope = Scope.VALUES if ignore_flags else Scope.WORDS_TOO if strict else Scope.VALUES_AND_FLAGS
     options.print_warnings()
     try:
-        with progress_line() as tell:
-            outcome = compare(Request(launches, scope, start, timeout), tell)
+        outcome = compare(Request(launches, scope, start, timeout), progress_line)
     except TimeLimit as limit:
         fail(str(limit), TIME_LIMIT)
     terminal.show(report(outcome))

@@ -69,7 +69,7 @@ def catchpoint(names: Sequence[str]) -> Catchpoint:
             special_values.append(name.lower())
         else:
             raise unknown("exception", name, CATCHABLE)
-    return Catchpoint(", ".join(values.flag_labels(flags) + special_values), flags, special_values)
+    return Catchpoint(", ".join(values.flag_names(flags) + special_values), flags, special_values)
 
 
 def _appears(is_special: Callable[[Float80], bool], step: Step) -> bool:

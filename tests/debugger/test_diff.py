@@ -106,6 +106,23 @@ def test_a_test_for_the_chip_is_passed_over_unless_it_has_results(flat_diff):
         assert "gave it 03FF and 037F" in shown
 
 
+def test_an_exception_that_only_one_chip_reports(assemble):
+    source = """org 100h
+        mov ax, 2575h
+        mov dx, handler
+        int 21h
+        fldcw [unmasked]
+        fld1
+        fldz
+        fdivp
+        fld1
+    handler: int 20h
+    unmasked: dw 03FBh"""
+    code, shown = diff("8087", "287", assemble(source, "a.com"))
+    assert code == 1
+    assert "only if its interrupt is on" in shown
+
+
 def test_from(flat_diff):
     source = "fld1\nfsin\nfninit\nnop\nfldpi"
     assert "has no FSIN" in flat_diff("8087", "387", source)[1]

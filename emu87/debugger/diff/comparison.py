@@ -1,9 +1,10 @@
 """Sets up two runs that cannot tell their surroundings apart, and follows them in step."""
 
 import os
+import sys
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -15,6 +16,9 @@ from emu87.debugger.step import Step
 from emu87.errors import Error
 from emu87.machines.launch import Launch
 from emu87.machines.watchdog import TimeLimit
+
+Progress = Callable[[], AbstractContextManager[Callable[[str], None]]]
+"""Opens a display for the latest news."""
 
 _LONGEST_INPUT = 256 << 20
 _STEPS_BETWEEN_NEWS = 2000
@@ -51,7 +55,7 @@ class Outcome(NamedTuple):
         return self.are_alike and isinstance(self.sides[0], Ending) and self.sides[0].is_crash
 
 
-def compare(request: Request, tell: Callable[[str], None]) -> Outcome:
+def compare(request: Request, progress: Progress) -> Outcome:
     """Both runs need the whole input, but most programs read none, and a pipe may never end.
 
     So the runs begin with a decoy, and begin again if a guest touches it. They leave no trace.
@@ -60,13 +64,13 @@ def compare(request: Request, tell: Callable[[str], None]) -> Outcome:
         recording = Path(scratch, "input")
         recording.write_bytes(b"\n")
         try:
-            return _compare(request, recording, tell, decoy=True)
+            return _compare(request, recording, progress, decoy=True)
         except InputWanted:
             source = request.launches[0].stdin
             if os.isatty(source):
-                tell("The program reads input. Type it all, then Ctrl-D.")
+                print("The program reads input. Type it all, then Ctrl-D.", file=sys.stderr)
             _record(source, recording)
-            return _compare(request, recording, tell, decoy=False)
+            return _compare(request, recording, progress, decoy=False)
 
 
 def _record(source: int, recording: Path) -> None:
@@ -77,9 +81,7 @@ def _record(source: int, recording: Path) -> None:
             file.write(data)
 
 
-def _compare(
-    request: Request, recording: Path, tell: Callable[[str], None], decoy: bool
-) -> Outcome:
+def _compare(request: Request, recording: Path, progress: Progress, decoy: bool) -> Outcome:
     start = time.time_ns()
     deadline = request.timeout and time.monotonic() + request.timeout
     with ExitStack() as cleanup:
@@ -98,6 +100,7 @@ def _compare(
             runs.append(Run(surroundings, start, deadline, decoy))
             cleanup.callback(runs[-1].machine.close)
         left, right = runs
+        tell = cleanup.enter_context(progress())
         try:
             if request.start is not None:
                 for run in runs:

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterator
 from itertools import zip_longest
 
+from emu87.alu.words import ERROR_SUMMARY
 from emu87.debugger import values
 from emu87.debugger.diff.comparison import Outcome
 from emu87.debugger.diff.run import UNICORN, Ending
@@ -39,15 +40,26 @@ def report(outcome: Outcome) -> list[str]:
         return lines + list(_different_results(outcome, a, b))
     lines += [rule(strong("The program takes different paths")), _heading(outcome)]
     lines += _columns("next", _course(a), _course(b), differ=True)
-    if outcome.last_hint:
-        a, b = outcome.last_hint
-        words = [values.hex_digits(step.stored) or f"{step.ax or 0:04X}" for step in (a, b)]
-        lines += row_lines(
-            "why",
-            f"It may have told the chips apart: {disassemble(a.instruction)} at {a.where} gave it "
-            f"{words[0]} and {words[1]}. Use --from to begin comparing after that.",
-        )
+    if reason := _why_paths_part(outcome):
+        lines += row_lines("why", reason)
     return lines
+
+
+def _why_paths_part(outcome: Outcome) -> str | None:
+    states = [side.before for side in outcome.sides if isinstance(side, Step)]
+    if any(state.flags & ERROR_SUMMARY and state.chip.has_interrupt_mask for state in states):
+        return (
+            "An unmasked exception is pending. The 8087 reports one by NMI, and only if its "
+            "interrupt is on. In a PC/AT, later chips always report one, by IRQ13."
+        )
+    if outcome.last_hint is None:
+        return None
+    a, b = outcome.last_hint
+    words = [values.hex_digits(step.stored) or f"{step.ax or 0:04X}" for step in (a, b)]
+    return (
+        f"It may have told the chips apart: {disassemble(a.instruction)} at {a.where} gave it "
+        f"{words[0]} and {words[1]}. Use --from to begin comparing after that."
+    )
 
 
 def _counted(count: int, noun: str) -> str:

@@ -5,6 +5,7 @@ from enum import Enum, auto
 from emu87.alu.extended import BITS
 from emu87.alu.words import C1, C2, CONDITION_CODES, EXCEPTIONS
 from emu87.debugger.step import Step
+from emu87.isa.eflags import CF, PF, ZF
 from emu87.isa.instruction import M2BYTE
 from emu87.regstack.stack import RegisterStack
 
@@ -27,7 +28,7 @@ def differences(a: Step, b: Step, scope: Scope) -> list[str]:
         found.append("stored")
     if (a.ax is None) != (b.ax is None):
         found.append("AX")
-    if (a.wrote_eflags or b.wrote_eflags) and a.eflags != b.eflags:
+    if _order_in_eflags(a) != _order_in_eflags(b):
         found.append("EFLAGS")
     status = a.after.flags ^ b.after.flags
     if status and status & _defined_codes(a) & _defined_codes(b):
@@ -49,6 +50,10 @@ def shows_the_chip(a: Step, b: Step) -> bool:
 
 def stack_values(stack: RegisterStack) -> list[int | None]:
     return [value and value & BITS for value in map(stack.read, range(8))]
+
+
+def _order_in_eflags(step: Step) -> int | None:
+    return (step.eflags or 0) & (ZF | PF | CF) if step.wrote_eflags else None
 
 
 def _defined_codes(step: Step) -> int:
