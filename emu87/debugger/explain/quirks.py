@@ -107,7 +107,8 @@ def _of_early_operands(operation: Operation) -> Iterator[str]:
     if operation.having(*UNNORMALS) and not examines:
         yield (
             f"{_EARLY} compute with an unnormal, whose leading zeros record lost precision. They "
-            "refuse one only as a divisor, in FSQRT and in narrowing stores. Later chips always do."
+            "refuse one only as a divisor, in FSQRT and in narrowing stores. Later chips refuse it "
+            "in all arithmetic."
         )
     if operation.having("pseudo-infinity", "pseudo-NaN"):
         yield f"{_EARLY} ignore the integer bit of an infinity or NaN. Later chips insist on it."
