@@ -67,7 +67,7 @@ def command(
 
     files, passed_over = find_files(paths or [STANDARD_INPUT] * bool(testfloat))
     if passed_over:
-        click.echo(f"emu87: passing over {passed_over} not named like vector files", err=True)
+        click.echo(f"emu87: files not named like vectors, and left out: {passed_over}", err=True)
     with ExitStack() as outputs:
         # Opened first, so that a bad path does not cost a long run.
         junit_file = outputs.enter_context(atomic_write(junit)) if junit else None

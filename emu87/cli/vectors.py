@@ -35,7 +35,7 @@ def command() -> None:
     """
 
 
-@command.command()
+@command.command(short_help="Write seeded, edge-heavy vectors.")
 @options.model_option(default="modern")
 @click.option("--host", is_flag=True, help="Record this machine's x87, not emu87's model.")
 @click.option(
@@ -71,11 +71,12 @@ def generate(
         raise click.UsageError(f"--host records a modern x87, not the {chip.name}")
     names = tuple(" ".join(mnemonics).lower().replace(",", " ").split())
     code_bits = int(bits) if bits else 32 if chip.layout_follows_cpu else 16
-    batches = generation.generate(generation.Recipe(chip, host, names, code_bits, seed), count)
-    _write_lines(output, (line for batch in batches for line in batch))
+    recipe = generation.Recipe(chip, host, names, code_bits, seed)
+    with generation.generate(recipe, count) as batches:
+        _write_lines(output, (line for batch in batches for line in batch))
 
 
-@command.command()
+@command.command(short_help="Write the bundled suite, or other files, as JSON Lines.")
 @options.model_option(default="all")
 @_output_option
 @_paths_argument
@@ -92,7 +93,7 @@ def export(chip: Chip | None, output: Path, paths: tuple[Path, ...]) -> None:
     _write_lines(output, map(jsonl.format_line, vectors))
 
 
-@command.command()
+@command.command(short_help="Write a DOS program that runs vectors on a PC.")
 @options.model_option(default="all in PATH; modern for the bundled suite")
 @click.option("-o", "--output", type=_PATH, required=True, metavar="FOLDER", help="Where to write.")
 @_paths_argument

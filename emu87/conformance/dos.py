@@ -24,7 +24,10 @@ _VERSION = b"1"
 _VECTORS, _RESULTS = b"V", b"R"
 _LENGTH = struct.Struct("<H")
 _RECORD = struct.Struct(f"<2sH{NARROW.size}s")
-"""Code, whether it was an invalid opcode, and the frame. The vector follows, compressed."""
+"""Code, whether it was an invalid opcode, and the frame.
+
+Each follows a length, and comes before its compressed vector in the input, after it in the results.
+"""
 _NOP = 0x90
 _DIGIT_FIELD, _AT_BX = 0x738, 0x07
 
@@ -57,8 +60,8 @@ def _code_for_8086(vector: Vector) -> bytes | None:
     is_image = instruction.opcode.memory in (ENVIRONMENT, STATE)
     if vector.repeat or instruction.locked or (is_image and instruction.wide):
         return None
-    # A pending exception interrupts, or stalls an 8087's WAIT, before the instruction is reached.
-    if initial.status & ~initial.control & EXCEPTIONS:
+    # Emulators give up at an invalid opcode, and a pending exception stalls an 8087 for ever.
+    if vector.trap or initial.status & ~initial.control & EXCEPTIONS:
         return None
     # An 80287 would keep to protected-mode images until the next reset.
     if instruction.opcode.mnemonic == "fnsetpm" and CHIPS[vector.model].obeys_fsetpm:
@@ -79,14 +82,20 @@ def read_results(file: IO[bytes], origin: str) -> Iterator[tuple[int, str, State
     if header != SIGNATURE + _VERSION + _RESULTS:
         raise Error(f"{origin} is from another version of the DOS runner")
     for number in count(1):
+        line = ""
         try:
             (length,) = _LENGTH.unpack(file.read(_LENGTH.size))
             if not length:
                 return
-            record = file.read(length)
-            _, is_invalid, frame = _RECORD.unpack_from(record)
-            line = zlib.decompress(record[_RECORD.size :]).decode()
+            line = zlib.decompress(file.read(max(length - _RECORD.size, 0))).decode()
+            _, is_invalid, frame = _RECORD.unpack(file.read(_RECORD.size))
         except (struct.error, zlib.error, UnicodeDecodeError):
-            cause = "the record is missing or damaged; did the run finish?"
-            raise Error(f"{origin}:{number}: {cause}") from None
+            raise Error(f"{origin}:{number}: {_cause_of_end(line)}") from None
         yield number, line, State(trap=INVALID_OPCODE) if is_invalid else NARROW.unpack(frame)
+
+
+def _cause_of_end(last_line: str) -> str:
+    try:
+        return f"the run stopped at {jsonl.parse_line(last_line)}"
+    except ValueError:
+        return "the record is missing or damaged; did the run finish?"

@@ -1,6 +1,7 @@
 """Makes seeded vectors: a random state, an instruction, and what a target made of them."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from functools import cache, partial
 from random import Random
 from typing import NamedTuple
@@ -74,7 +75,7 @@ class Recipe(NamedTuple):
     seed: int
 
 
-def generate(recipe: Recipe, count: int) -> Iterator[list[str]]:
+def generate(recipe: Recipe, count: int) -> AbstractContextManager[Iterator[list[str]]]:
     """Batches of lines. Each encoding comes once before chance picks the rest by instruction."""
     _encodings(recipe.chip.name, recipe.mnemonics)  # both may fail, so before any output
     open_target(HOST if recipe.from_host else EMU87)

@@ -88,13 +88,15 @@ def format_line(vector: Vector) -> str:
 
 
 def _load(line: str) -> dict[str, Any]:
+    if line.startswith("["):
+        raise ValueError("this is a JSON array, but each line must be one object: try jq -c '.[]'")
     try:
         record = json.loads(line)
     except json.JSONDecodeError as error:
         cause = f"{error.msg.removesuffix(' at')} at column {error.colno}"
         raise ValueError(f"not one whole JSON object: {cause}") from None
-    except RecursionError:
-        raise ValueError("the JSON is nested too deeply") from None
+    except (RecursionError, ValueError):
+        raise ValueError("the JSON is nested too deeply, or has an enormous number") from None
     # The version comes first: a later format may have other keys.
     if isinstance(record, dict):
         _one_of(record.get("version", VERSION), "version", (VERSION,))
@@ -148,15 +150,17 @@ def _object(
 
 
 def _one_of(value: Any, what: str, choices: Collection[object]) -> Any:
-    if not any(value == choice and type(value) is type(choice) for choice in choices):
-        raise _wrong(what, " or ".join(map(json.dumps, choices)), value)
-    return value
+    for choice in choices:
+        if value == choice and isinstance(value, bool) == isinstance(choice, bool):
+            return choice
+    raise _wrong(what, " or ".join(map(json.dumps, choices)), value)
 
 
 def _text(value: object, what: str) -> str:
-    if not isinstance(value, str) or not value.isprintable():
-        raise _wrong(what, "printable text", value)
-    return value
+    """Made safe for a terminal and for XML."""
+    if not isinstance(value, str):
+        raise _wrong(what, "a string", value)
+    return value if value.isprintable() else "".join(c if c.isprintable() else " " for c in value)
 
 
 def _bytes(value: Any, what: str) -> bytes:

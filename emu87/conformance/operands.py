@@ -2,7 +2,7 @@
 
 from random import Random
 
-from emu87.alu.extended import BIAS, INTEGER_BIT, SIGN, TOP_EXPONENT, exponent_of, pack
+from emu87.alu.extended import BIAS, INFINITY, INTEGER_BIT, SIGN, TOP_EXPONENT, exponent_of, pack
 from emu87.ieee754.formats import Format
 from emu87.isa.instruction import M80BCD, M80FP, MemoryType
 
@@ -10,7 +10,6 @@ from emu87.isa.instruction import M80BCD, M80FP, MemoryType
 _UPPER_LIMITS = (14, 15, 30, 31, 59, 62, 63, 64, 127, 128, 1023, 1024, 8191, 8192)
 _LOWER_LIMITS = (-126, -127, -149, -150, -1022, -1023, -1074, -1075, -8191, -8192)
 _NOTABLE = (
-    0x0000_0000000000000000,
     0x0000_0000000000000001,
     0x0001_8000000000000000,
     0x3FFE_8000000000000000,
@@ -19,7 +18,6 @@ _NOTABLE = (
     0x4000_C90FDAA22168C235,
     0x403A_DE0B6B3A763FFFF8,  # the last half below 10**18
     0x7FFE_FFFFFFFFFFFFFFFF,
-    0x7FFF_8000000000000000,
     0x7FFF_A000000000000000,
     0x7FFF_C000000000000000,
 )
@@ -62,7 +60,7 @@ class Operands(Random):
 
     def extended(self) -> int:
         if self.random() < 0.15:
-            return self.choice(_NOTABLE) | self.choice((0, SIGN))
+            return self._notable()
         near = self.randrange(70)
         exponents = (
             *(0, TOP_EXPONENT, 1 + near, TOP_EXPONENT - 1 - near, self.randrange(TOP_EXPONENT)),
@@ -76,6 +74,8 @@ class Operands(Random):
         if mnemonic in _WORKING_RANGES and self.random() < 0.5:
             first, second = (BIAS + self.randint(*span) for span in _WORKING_RANGES[mnemonic])
             return self._with_exponent(first), self._with_exponent(second)
+        if self.random() < 0.1:
+            return self._notable(), self._notable()
         top = self.extended()
         if self.random() < 0.6:
             return top, self.extended()
@@ -100,6 +100,10 @@ class Operands(Random):
             return self.getrandbits(8) << 72 | (digits if self.random() < 0.9 else self.pattern(72))
         return self.pattern(8 * size) if memory.size else self.getrandbits(8 * size)
 
+    def _notable(self) -> int:
+        magnitude = self.choice((0, INFINITY)) if self.random() < 0.4 else self.choice(_NOTABLE)
+        return magnitude | self.choice((0, SIGN))
+
     def _with_exponent(self, exponent: int) -> int:
         is_canonical = self.random() < 0.94
         integer_bit = INTEGER_BIT if bool(exponent) == is_canonical else 0
@@ -109,4 +113,5 @@ class Operands(Random):
         top, near_one = 2 * fmt.emax + 1, fmt.emax + self.randint(-3, 3)
         exponent = self.choice((0, 1, top - 1, top, near_one, near_one, self.randrange(top)))
         sign = self.choice((0, top + 1))
-        return (sign | exponent) << fmt.significand_bits | self.pattern(fmt.significand_bits)
+        fraction = self.pattern(fmt.significand_bits) if self.random() < 0.8 else 0
+        return (sign | exponent) << fmt.significand_bits | fraction

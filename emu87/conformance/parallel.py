@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from itertools import chain, islice
 from typing import TypeVar
 
@@ -19,26 +20,29 @@ Result = TypeVar("Result")
 _JOBS_NOT_WORTH_A_POOL = 4
 
 
-def ordered_map(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
+@contextmanager
+def ordered_map(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Iterator[Result]]:
+    """Yield the results, as an iterator. The workers end with the block."""
     jobs = iter(jobs)
     first = list(islice(jobs, _JOBS_NOT_WORTH_A_POOL + 1))
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     if len(first) <= _JOBS_NOT_WORTH_A_POOL or not cores or cores == 1:
-        yield from map(work, chain(first, jobs))
+        yield map(work, chain(first, jobs))
         return
     pool = ProcessPoolExecutor(cores, initializer=_start_worker)
-    running: deque[Future[Result]] = deque()
     try:
-        for job in chain(first, jobs):
-            running.append(pool.submit(work, job))
-            if len(running) > 2 * cores:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+        yield _in_order((pool.submit(work, job) for job in chain(first, jobs)), ahead=2 * cores)
     except BrokenProcessPool:
         raise Error("a worker process crashed or was killed") from None
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _in_order(futures: Iterator[Future[Result]], ahead: int) -> Iterator[Result]:
+    running = deque(islice(futures, ahead))
+    while running:
+        running.extend(islice(futures, 1))
+        yield running.popleft().result()
 
 
 def _start_worker() -> None:

@@ -18,7 +18,8 @@ struc record
 .image:         resb    94
 .flags:         resw    1
 .ax:            resw    1
-.operand:                               ; 128 bytes, then the vector, which is only copied
+.operand:       resb    128
+.vector:                                ; only copied
 endstruc
 
 %macro dos 1
@@ -99,17 +100,23 @@ next_record:
         mov     cx, 2
         mov     dx, length
         call    read
-        mov     dx, bad_vectors
-        cmp     word [length], LONGEST_RECORD
-        ja      fail
         mov     dx, length
         call    write
         mov     cx, [length]
         jcxz    finish
+        mov     dx, bad_vectors
+        cmp     cx, LONGEST_RECORD
+        ja      fail
+        cmp     cx, record.vector
+        jbe     fail
         mov     dx, buffer
         call    read
+        mov     cx, [length]            ; the vector goes first, to name a run that never ends
+        sub     cx, record.vector
+        mov     dx, buffer + record.vector
+        call    write
         call    run_record
-        mov     cx, [length]
+        mov     cx, record.vector
         mov     dx, buffer
         call    write
 

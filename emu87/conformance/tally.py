@@ -88,9 +88,10 @@ def conform(
     """Run the vectors of `model`; without one, all those whose model the target can be."""
     open_target(target)  # fails here, once, if this machine has no such target
     tally = Tally(failures_to_keep)
-    for part in ordered_map(partial(_run_batch, target, model, failures_to_keep), batches):
-        tally.absorb(part)
-        progress(tally.score())
+    with ordered_map(partial(_run_batch, target, model, failures_to_keep), batches) as parts:
+        for part in parts:
+            tally.absorb(part)
+            progress(tally.score())
     return tally
 
 

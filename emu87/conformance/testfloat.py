@@ -71,8 +71,9 @@ FUNCTIONS = {
 
 
 def function_in(title: str) -> str:
-    """The first word of a file's name, or of the generator's arguments."""
-    return _words(title)[0]
+    """The function in a file's name or the generator's arguments; else their first word."""
+    words = _words(title)
+    return next((word for word in words if word in FUNCTIONS), words[0])
 
 
 def _words(title: str) -> list[str]:
@@ -85,11 +86,12 @@ class Dialect:
     def __init__(self, title: str, model: str) -> None:
         self.model = model
         self.tag_of = alu_of(CHIPS[model]).tag
-        name, *options = _words(title)
+        name = function_in(title)
+        options = [word for word in _words(title) if word and word != name]
         if name not in FUNCTIONS:
             raise ValueError(
-                f"{name!r} is no TestFloat function of the x87; "
-                "give one like extF80_add-rmin as the file's name, or with --testfloat"
+                f"this is not JSON, and {name!r} is no TestFloat function of the x87; "
+                "--testfloat takes one like extF80_add-rmin"
             )
         self.title = "-".join((name, *options))
         self.function = function = FUNCTIONS[name]

@@ -1,0 +1,58 @@
+"""emu87 against silicon, TestFloat and the manuals."""
+
+import gzip
+
+import pytest
+
+from emu87.chips import CHIPS
+from emu87.conformance import read_vectors
+from emu87.conformance.reading import SUITE
+from emu87.conformance.vector import instruction_of
+from emu87.isa.table import OPCODES
+from tests.conformance.rules.files import suite_files
+from tests.conformance.support import assert_all_pass, emu87, needs_x87, report
+
+
+def test_emu87_passes_the_bundled_suite_and_all_of_it_is_evidence():
+    result = report()
+    assert result["failures"] == []
+    assert result["evidence"]["passed"] == result["passed"] > 20_000
+    assert result["sources"].keys() == {"silicon", "manual", "inference"}
+
+
+def test_the_suite_is_small_and_has_every_encoding_from_named_silicon():
+    assert sum(path.stat().st_size for path in SUITE.iterdir()) <= 2_000_000
+    vectors = read_vectors(SUITE / "modern-all.jsonl.gz")
+    tour = [next(vectors) for _ in OPCODES]
+    assert {instruction_of(vector).number for vector in tour} == set(range(len(OPCODES)))
+    assert all(vector.source == "silicon" and "family" in vector.credit for vector in tour)
+
+
+def test_the_bundled_rule_cases_match_their_source():
+    bundled = {
+        path.name: gzip.decompress(path.read_bytes()).decode() for path in SUITE.glob("*-rules.*")
+    }
+    assert bundled == suite_files()
+    assert bundled.keys() == {f"{model}-rules.jsonl.gz" for model in CHIPS}
+
+
+@needs_x87
+def test_the_host_passes_the_rule_cases_and_the_hard_instructions():
+    files = SUITE / "modern-rules.jsonl.gz", SUITE / "modern-hard.jsonl.gz"
+    assert assert_all_pass("--target", "host", *files) > 6000
+
+
+@needs_x87
+def test_emu87_agrees_with_the_host_on_fresh_vectors():
+    fresh = emu87("vectors", "generate", "--host", "--seed", 387, "--count", 4000).stdout
+    assert assert_all_pass("-", stdin=fresh) == 4000
+
+
+def test_emu87_passes_testfloat(shared):
+    assert assert_all_pass(shared / "testfloat" / "x87") == 90_180
+
+
+@needs_x87
+@pytest.mark.parametrize("name", ["extF80_rem", "extF80_le", "extF80_to_i32-exact-rmin"])
+def test_the_host_confirms_how_testfloat_is_read(shared, name):
+    assert assert_all_pass("--target", "host", shared / "testfloat/x87" / f"{name}.txt.gz") > 900
