@@ -1,20 +1,7 @@
 /* The register stack, as an instruction in progress sees it. */
 #pragma once
 
-#include "real.h"
-#include "runner.h"
-
-/* Named as the handlers in isa/semantics are; runner.py matches them up by name. */
-/* clang-format off */
-#define ACTIONS(X)                                                                          \
-    X(declined) X(fadd) X(fmul) X(fsub) X(fsubr) X(fdiv) X(fdivr) X(fcom) X(fucom) X(fcomi)  \
-    X(fucomi) X(ftst) X(fxam) X(fld) X(fild) X(fld_constant) X(fst) X(fist) X(fisttp) X(fxch) \
-    X(fcmov) X(fchs) X(fabs) X(fsqrt) X(frndint) X(fscale) X(fxtract) X(fprem) X(fprem1)     \
-    X(f2xm1) X(fyl2x) X(fyl2xp1) X(fpatan) X(fptan) X(fsin) X(fcos) X(fsincos) X(fnop)       \
-    X(fnclex) X(fldcw) X(fnstcw) X(fnstsw) X(fincstp) X(fdecstp) X(ffree) X(fnstenv) X(fldenv)
-/* clang-format on */
-#define AS_ENUMERATOR(name) DO_##name,
-typedef enum { ACTIONS(AS_ENUMERATOR) } Action;
+#include "guest.h"
 
 enum {
     ERROR_SUMMARY = 0x80,
@@ -23,12 +10,17 @@ enum {
     CONDITION_CODES = C0 | C1 | C2 | C3
 };
 
-/* With this, no instruction that we take can raise or meet an unmasked exception. */
+/* Then no instruction that we take can raise or meet an unmasked exception. */
+INLINE bool are_quiet(unsigned control, unsigned flags)
+{
+    return !((flags | PE) & ~control & EXCEPTIONS);
+}
+
+/* The engine starts only on a quiet chip, and declines whatever would leave it otherwise. */
 INLINE bool is_quiet(const Stack *stack)
 {
-    unsigned unmasked = ~stack->control & EXCEPTIONS;
-    return !(((stack->flags | PE) & unmasked) | (stack->flags & (ERROR_SUMMARY | BUSY)) |
-             stack->beliefs);
+    return are_quiet(stack->control, stack->flags) && !(stack->flags & (ERROR_SUMMARY | BUSY)) &&
+           !stack->beliefs;
 }
 
 INLINE Context context_of(const Runner *runner, const Stack *stack)
@@ -81,22 +73,25 @@ INLINE void push(Stack *stack, Register value)
 
 INLINE void pop(Stack *stack, unsigned count)
 {
-    for (; count; count--) {
-        unsigned top = stack->top;
-        stack->empty[top] = true;
-        stack->top = (top + 1) & 7;
-    }
+    if (!count)
+        return;
+    unsigned top = stack->top;
+    stack->empty[top] = stack->empty[(top + count - 1) & 7] = true; /* two at most */
+    stack->top = (top + count) & 7;
 }
 
-INLINE void report(const Runner *runner, Stack *stack, unsigned flags)
+INLINE void report(Guest *guest, unsigned flags)
 {
-    stack->flags = (stack->flags & ~(flags >> 16 | runner->always_cleared)) | flags;
-    runner->outcomes[PE] += (flags & PE) != 0;
+    Stack *stack = &guest->cpu->stack;
+    stack->flags = (stack->flags & ~(flags >> 16 | guest->runner->always_cleared)) | flags;
+    guest->inexact_count += (flags & PE) != 0;
 }
 
-INLINE void load_control(const Runner *runner, Stack *stack, unsigned word)
+INLINE void load_control(Guest *guest, unsigned word)
 {
-    stack->control = (word & runner->writable_control) | runner->control_ones;
+    Stack *stack = &guest->cpu->stack;
+    stack->control = (word & guest->runner->writable_control) | guest->runner->control_ones;
+    guest->context = context_of(guest->runner, stack);
 }
 
 INLINE unsigned status_word(const Stack *stack)

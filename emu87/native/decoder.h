@@ -1,59 +1,54 @@
-/* Prefixes and addresses. Nothing is remembered, so patched code is never decoded stale. */
+/* Prefixes, ModRM bytes and addresses. */
 #pragma once
 
-#include "guest.h"
+#include "memory.h"
 
-/* An instruction is decoded from a window that holds the longest that these prefixes allow. */
-enum { MOST_PREFIXES = 4, WINDOW_BYTES = 16 };
+/* No instruction with so few prefixes is longer than its window. */
+enum { MOST_PREFIXES = 4 };
 enum { REX_B = 1, REX_X = 2, REX_R = 4, REX_W = 8, NO_SEGMENT = 6 };
+enum { WAIT_BYTE = 0x9B, TWO_BYTE_ESCAPE = 0x0F, LOCK = 0xF0 };
 
 typedef struct {
-    const uint8_t *start, *next;
-    uint8_t prefix_length, segment, rex, repeat;
+    const uint8_t *next;
+    unsigned bits;
+    uint8_t segment, rex, repeat;
     bool other_operand_size, other_address_size;
-    uint8_t modrm;
-    uint64_t offset; /* of the memory operand, in `segment` */
-} Instruction;
+} Reader;
+
+INLINE bool is_escape(uint8_t byte)
+{
+    return (byte & 0xF8) == 0xD8;
+}
 
 INLINE bool is_prefix(uint8_t byte, unsigned bits)
 {
     static const bool legacy[256] = {
         [0x26] = true, [0x2E] = true, [0x36] = true, [0x3E] = true, [0x64] = true, [0x65] = true,
-        [0x66] = true, [0x67] = true, [0xF0] = true, [0xF2] = true, [0xF3] = true,
+        [0x66] = true, [0x67] = true, [LOCK] = true, [0xF2] = true, [0xF3] = true,
     };
     return legacy[byte] || (bits == 64 && (byte & 0xF0) == 0x40);
 }
 
 /* Leaves `next` on the opcode, or on a prefix if there are too many or one is LOCK. */
-INLINE Instruction read_prefixes(const uint8_t *code, unsigned bits)
+static Reader read_prefixes(const uint8_t *code, unsigned bits)
 {
-    Instruction in = {.start = code, .next = code, .segment = NO_SEGMENT};
-    for (uint8_t byte; is_prefix(byte = *in.next, bits); in.next++, in.prefix_length++) {
-        if (byte == 0xF0 || in.prefix_length == MOST_PREFIXES)
+    Reader reader = {.next = code, .bits = bits, .segment = NO_SEGMENT};
+    for (uint8_t byte; is_prefix(byte = *reader.next, bits); reader.next++) {
+        if (byte == LOCK || reader.next == code + MOST_PREFIXES)
             break;
-        in.rex = (byte & 0xF0) == 0x40 ? byte : 0;
+        reader.rex = (byte & 0xF0) == 0x40 ? byte : 0;
         if (byte == 0x66)
-            in.other_operand_size = true;
+            reader.other_operand_size = true;
         else if (byte == 0x67)
-            in.other_address_size = true;
+            reader.other_address_size = true;
         else if (byte >= 0xF2)
-            in.repeat = byte;
+            reader.repeat = byte;
         else if (byte >= 0x64)
-            in.segment = FS + (byte & 1);
+            reader.segment = FS + (byte & 1);
         else if (bits < 64)
-            in.segment = byte >> 3 & 3;
+            reader.segment = byte >> 3 & 3;
     }
-    return in;
-}
-
-INLINE unsigned length_of(const Instruction *in)
-{
-    return in->next - in->start;
-}
-
-INLINE unsigned operand_size(const Instruction *in, unsigned bits)
-{
-    return in->rex & REX_W ? 8 : (bits == 16) == in->other_operand_size ? 4 : 2;
+    return reader;
 }
 
 INLINE int64_t sign_extend(uint64_t value, unsigned size)
@@ -62,72 +57,68 @@ INLINE int64_t sign_extend(uint64_t value, unsigned size)
     return (int64_t)(value << unused) >> unused;
 }
 
-INLINE int64_t take_signed(Instruction *in, unsigned size)
+static int32_t read_signed(Reader *reader, unsigned size)
 {
-    int64_t value = sign_extend(read_bytes(in->next, size), size);
-    in->next += size;
+    int32_t value = size ? sign_extend(read_bytes(reader->next, size), size) : 0;
+    reader->next += size;
     return value;
 }
 
-INLINE bool has_memory_operand(const Instruction *in)
-{
-    return in->modrm < 0xC0;
-}
-
-/* These two set `offset`, and return the default segment. */
-
-INLINE unsigned read_address_16(const Cpu *cpu, Instruction *in)
+static Address read_address_16(Reader *reader, unsigned mode, unsigned rm)
 {
     static const uint8_t bases[8] = {BX, BX, BP, BP, SI, DI, BP, BX};
-    unsigned mode = in->modrm >> 6, rm = in->modrm & 7;
-    if (mode == 0 && rm == 6) {
-        in->offset = (uint16_t)take_signed(in, 2);
-        return DS;
-    }
-    uint64_t offset = cpu->registers[bases[rm]] + (rm < 4 ? cpu->registers[SI + (rm & 1)] : 0);
-    in->offset = (uint16_t)(offset + (mode == 2 ? take_signed(in, 2)
-                                      : mode    ? take_signed(in, 1)
-                                                : 0));
-    return bases[rm] == BP ? SS : DS;
+    if (mode == 0 && rm == 6)
+        return (Address){read_signed(reader, 2), .segment = DS};
+    return (Address){read_signed(reader, mode),           bases[rm], 1, SI + (rm & 1), rm < 4,
+                     .segment = bases[rm] == BP ? SS : DS};
 }
 
-INLINE unsigned read_address(const Guest *guest, Instruction *in, unsigned immediate_size)
+static Address read_address_32(Reader *reader, unsigned mode, unsigned rm)
 {
+    Address address = {.base = rm, .base_factor = 1};
+    if (rm == SP) {
+        uint8_t sib = *reader->next++;
+        address.base = sib & 7;
+        address.index = (sib >> 3 & 7) | (reader->rex & REX_X ? 8 : 0);
+        address.index_factor = address.index == SP ? 0 : 1 << (sib >> 6);
+    }
+    if (mode == 0 && address.base == BP)
+        address.base = address.base_factor = 0,
+        address.is_relative = reader->bits == 64 && rm != SP;
+    else
+        address.base |= reader->rex & REX_B ? 8 : 0;
+    address.displacement = read_signed(reader, mode == 2 || !address.base_factor ? 4 : mode);
+    address.segment = address.base == SP || address.base == BP ? SS : DS;
+    return address;
+}
+
+/* Returns the ModRM byte, having read the address that it may introduce. */
+static uint8_t read_modrm(Reader *reader, Address *address)
+{
+    uint8_t modrm = *reader->next++;
+    if (modrm < 0xC0) {
+        unsigned bits = !reader->other_address_size ? reader->bits : reader->bits == 32 ? 16 : 32;
+        *address = (bits == 16 ? read_address_16 : read_address_32)(reader, modrm >> 6, modrm & 7);
+        address->bits = bits;
+        if (reader->segment != NO_SEGMENT)
+            address->segment = reader->segment;
+    }
+    return modrm;
+}
+
+INLINE uint64_t offset_of(const Guest *guest, const Instruction *in)
+{
+    const Address *address = &in->address;
     const uint64_t *registers = guest->cpu->registers;
-    unsigned mode = in->modrm >> 6, base = in->modrm & 7;
-    bool has_sib = base == SP;
-    in->offset = 0;
-    if (has_sib) {
-        uint8_t sib = *in->next++;
-        unsigned index = (sib >> 3 & 7) | (in->rex & REX_X ? 8 : 0);
-        in->offset = index == SP ? 0 : registers[index] << (sib >> 6);
-        base = sib & 7;
-    }
-    if (mode == 0 && base == BP) {
-        in->offset += take_signed(in, 4);
-        if (guest->bits == 64 && !has_sib)
-            in->offset += guest->cpu->ip + length_of(in) + immediate_size;
-        return DS;
-    }
-    base |= in->rex & REX_B ? 8 : 0;
-    in->offset += registers[base] + (mode == 2 ? take_signed(in, 4)
-                                     : mode    ? take_signed(in, 1)
-                                               : 0);
-    return base == SP || base == BP ? SS : DS;
+    uint64_t base = unlikely(address->is_relative)
+                        ? ip_of(guest, in) + in->length
+                        : registers[address->base] * address->base_factor;
+    uint64_t offset =
+        base + registers[address->index] * address->index_factor + address->displacement;
+    return offset & UINT64_MAX >> (64 - address->bits);
 }
 
-/* Reads ModRM and what belongs to it. Returns the memory operand's linear address, if any. */
-INLINE uint64_t read_modrm(const Guest *guest, Instruction *in, unsigned immediate_size)
+INLINE uint64_t address_of(const Guest *guest, const Instruction *in)
 {
-    in->modrm = *in->next++;
-    if (!has_memory_operand(in))
-        return 0;
-    unsigned bits = !in->other_address_size ? guest->bits : guest->bits == 32 ? 16 : 32;
-    unsigned segment =
-        bits == 16 ? read_address_16(guest->cpu, in) : read_address(guest, in, immediate_size);
-    if (bits == 32)
-        in->offset = (uint32_t)in->offset;
-    if (in->segment == NO_SEGMENT)
-        in->segment = segment;
-    return linear(guest, in->segment, in->offset);
+    return in->address.bits ? linear(guest, in->address.segment, offset_of(guest, in)) : 0;
 }

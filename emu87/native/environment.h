@@ -11,7 +11,7 @@ INLINE bool has_common_layout(const Guest *guest, const Instruction *in)
 {
     const Cpu *cpu = guest->cpu;
     bool is_protected = cpu->control_registers[0] & 1 && !(cpu->system_flags & VIRTUAL_8086);
-    return is_protected && operand_size(in, guest->bits) > 2 && !guest->memory_is_hooked &&
+    return is_protected && in->operand_size > 2 && !guest->memory_is_hooked &&
            !(guest->runner->traits & EARLY_ARITHMETIC);
 }
 
@@ -31,8 +31,12 @@ INLINE unsigned tag_word(const Stack *stack)
     return word;
 }
 
-INLINE Verdict store_environment(Guest *guest, Stack *stack, uint64_t address)
+RARE Verdict store_environment(Guest *guest, const Instruction *in, uint64_t address)
 {
+    Stack *stack = &guest->cpu->stack;
+    if (!has_common_layout(guest, in))
+        return DECLINED;
+    catch_up(guest, ip_of(guest, in));
     const uint32_t reserved = 0xFFFF0000;
     const uint32_t fields[ENVIRONMENT_FIELDS] = {
         reserved | stack->control,
@@ -44,21 +48,25 @@ INLINE Verdict store_environment(Guest *guest, Stack *stack, uint64_t address)
         reserved | stack->data_selector,
     };
     for (int n = 0; n < ENVIRONMENT_FIELDS; n++)
-        if (!store(guest, address + 4 * n, 4, fields[n]))
+        if (!store(guest, in, address + 4 * n, 4, fields[n]))
             return ABANDONED;
-    load_control(guest->runner, stack, stack->control | EXCEPTIONS);
+    load_control(guest, stack->control | EXCEPTIONS);
     return DONE;
 }
 
-INLINE Verdict load_environment(Guest *guest, Stack *stack, uint64_t address)
+RARE Verdict load_environment(Guest *guest, const Instruction *in, uint64_t address)
 {
+    Stack *stack = &guest->cpu->stack;
+    if (!has_common_layout(guest, in))
+        return DECLINED;
+    catch_up(guest, ip_of(guest, in));
     uint64_t fields[ENVIRONMENT_FIELDS];
     for (int n = 0; n < ENVIRONMENT_FIELDS; n++)
-        if (!load(guest, address + 4 * n, 4, &fields[n]))
+        if (!load(guest, in, address + 4 * n, 4, &fields[n]))
             return ABANDONED;
-    if (fields[1] & ~fields[0] & EXCEPTIONS)
+    if (!are_quiet(fields[0], fields[1]))
         return DECLINED;
-    load_control(guest->runner, stack, fields[0]);
+    load_control(guest, fields[0]);
     stack->top = fields[1] >> 11 & 7;
     stack->flags = fields[1] & ~(TOP_FIELD | ERROR_SUMMARY | BUSY);
     for (int n = 0; n < 8; n++)

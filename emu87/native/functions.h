@@ -170,20 +170,22 @@ static bool evaluate(Call *call, Action action)
     }
 }
 
-RARE Verdict run_function(const Runner *runner, Stack *stack, Opcode opcode)
+RARE Verdict run_function(Guest *guest, Opcode opcode)
 {
+    const Runner *runner = guest->runner;
+    Stack *stack = &guest->cpu->stack;
     Action action = opcode.action;
     bool pushes = action == DO_fxtract || action == DO_fptan || action == DO_fsincos;
     bool reads_y = opcode.pops || action == DO_fscale || action == DO_fprem || action == DO_fprem1;
     Call call = {
-        .context = context_of(runner, stack),
+        .context = guest->context,
         .early = runner->traits & EARLY_ARITHMETIC,
         .flawed = runner->traits & FDIV_FLAW,
     };
     if (!operand(stack, 0, &call.x) || (reads_y && !operand(stack, 1, &call.y)) ||
         (pushes && is_full(stack)) || !evaluate(&call, action))
         return DECLINED;
-    report(runner, stack, call.context.flags);
+    report(guest, call.context.flags);
     write_register(stack, opcode.pops, pack(call.result));
     pop(stack, opcode.pops);
     if (pushes)

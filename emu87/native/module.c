@@ -6,7 +6,7 @@
 #define Py_LIMITED_API 0x030B0000
 #include <Python.h>
 
-#include "stretch.h"
+#include "hooks.h"
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ && sizeof(void *) == 8,
                "a 64-bit little-endian host");
@@ -25,12 +25,14 @@ PyMODINIT_FUNC PyInit__engine(void)
 {
     fill_tables();
     PyObject *module = PyModule_Create(&definition);
-    if (module && (PyModule_AddStringConstant(
-                      module, "ACTIONS", ACTIONS(AS_NAME)) ||
-                      PyModule_AddStringConstant(module, "FUNCTIONS", FUNCTIONS) ||
-                      PyModule_AddIntConstant(module, "RUNNER_SIZE", sizeof(Runner)) ||
-                      PyModule_AddIntConstant(module, "CODE_HOOK", (intptr_t)code_hook) ||
-                      PyModule_AddIntConstant(module, "INTERRUPT_HOOK", (intptr_t)interrupt_hook)))
+    if (module &&
+        (PyModule_AddStringConstant(
+            module, "ACTIONS", ACTIONS(AS_NAME)) ||
+            PyModule_AddStringConstant(module, "FUNCTIONS", FUNCTIONS) ||
+            PyModule_AddIntConstant(module, "RUNNER_SIZE", sizeof(Runner)) ||
+            PyModule_AddIntConstant(module, "DECODED_SIZE", DECODED_COUNT * sizeof(Instruction)) ||
+            PyModule_AddIntConstant(module, "CODE_HOOK", (intptr_t)code_hook) ||
+            PyModule_AddIntConstant(module, "INTERRUPT_HOOK", (intptr_t)interrupt_hook)))
         Py_CLEAR(module);
     return module;
 }

@@ -61,11 +61,6 @@ INLINE Real from_integer(int64_t integer)
     return from_magnitude(integer < 0, integer < 0 ? -(uint64_t)integer : (uint64_t)integer);
 }
 
-INLINE int leading_zeros(uint128_t value)
-{
-    return value >> 64 ? __builtin_clzll(value >> 64) : 64 + __builtin_clzll(value);
-}
-
 /* Whether `kept` is to be raised, given the fraction of a unit that lies below it. */
 INLINE bool rounds_up(bool negative, uint64_t kept, uint64_t rest, Context *context)
 {
@@ -118,23 +113,35 @@ INLINE bool add(Real a, Real b, Real *sum, Context *context)
         *sum = zero(a.negative == b.negative ? a.negative : cancelled_sign);
         return true;
     }
-    /* The top bit is left free for a carry. */
     unsigned gap = large.exponent - small.exponent;
-    uint128_t total = (uint128_t)large.significand << 63,
-              addend = (uint128_t)small.significand << 63;
+    uint64_t addend = 0, rest;
     if (unlikely(gap > 63))
-        addend = gap < 127 ? addend >> gap | (addend << (128 - gap) != 0) : addend != 0;
+        rest = gap > 127
+                   ? small.significand != 0
+                   : small.significand >> (gap - 64) | (small.significand << 1 << (127 - gap) != 0);
     else
-        addend >>= gap;
-    total += a.negative == b.negative ? addend : -addend;
-    if (unlikely(!total)) {
-        context->flags |= DEFINES(C1);
-        *sum = zero(cancelled_sign);
-        return true;
+        addend = small.significand >> gap, rest = small.significand << 1 << (63 - gap);
+
+    *sum = large;
+    if (a.negative == b.negative) {
+        if ((sum->significand += addend) < addend) {
+            rest = sum->significand << 63 | rest >> 1 | (rest & 1);
+            sum->significand = sum->significand >> 1 | INTEGER_BIT, sum->exponent++;
+        }
+        return round_real(sum, rest, context);
     }
-    int shift = leading_zeros(total);
-    *sum = (Real){0, large.exponent + 1 - shift, large.negative};
-    return round_wide(sum, total << shift, context);
+    uint64_t upper = large.significand - addend - (rest != 0), lower = -rest;
+    if (unlikely(!upper)) {
+        if (!lower) {
+            context->flags |= DEFINES(C1);
+            *sum = zero(cancelled_sign);
+            return true;
+        }
+        upper = lower, lower = 0, sum->exponent -= 64;
+    }
+    int shift = __builtin_clzll(upper);
+    sum->significand = upper << shift | lower >> 1 >> (63 - shift), sum->exponent -= shift;
+    return round_real(sum, lower << shift, context);
 }
 
 INLINE bool multiply(Real a, Real b, Real *product, Context *context)
@@ -145,7 +152,7 @@ INLINE bool multiply(Real a, Real b, Real *product, Context *context)
         return true;
     bool carry = wide >> 127;
     product->exponent = a.exponent + b.exponent - BIAS + carry;
-    return round_wide(product, wide << !carry, context);
+    return round_wide(product, carry ? wide : wide << 1, context);
 }
 
 INLINE bool divide(Real a, Real b, Real *quotient, Context *context)

@@ -1,18 +1,10 @@
 /* What the engine knows of one Unicorn engine and its chip. runner.py supplies it. */
 #pragma once
 
-#include "unicorn.h"
+#include "instruction.h"
 
 enum { WAIT_NUMBER = 0x800, SELECTING_PREFIXES = 4, CONSTANTS = 7 };
-
-/* One entry of the chip's opcode table. */
-typedef struct {
-    uint8_t action; /* see ACTIONS in x87.h */
-    uint8_t size;   /* of the memory operand, in bytes */
-    uint8_t pops;
-    uint8_t traits;
-} Opcode;
-enum { IS_REAL = 1, WRITES_STI = 2, IS_CONTROL = 4 };
+enum { DECODED_PAGES = 4, DECODED_COUNT = DECODED_PAGES * PAGE_BYTES + WINDOW_BYTES };
 
 enum { EARLY_ARITHMETIC = 1, FDIV_FLAW = 2, POINTS_PAST_PREFIXES = 4 };
 
@@ -43,10 +35,6 @@ typedef struct {
     Opcode opcodes[WAIT_NUMBER];
     Register constants[CONSTANTS][4];           /* by ModRM and rounding control */
     uint8_t simd_uses[SELECTING_PREFIXES][256]; /* see hook/simd.py */
+    Instruction *decoded; /* one for each byte of a few pages; all zero at first */
+    uint64_t epoch;
 } Runner;
-
-typedef enum {
-    DONE,
-    DECLINED,  /* nothing has changed, and the instruction is left to Python or to Unicorn */
-    ABANDONED, /* a memory access faulted or was stopped, and Unicorn takes over */
-} Verdict;

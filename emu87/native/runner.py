@@ -44,6 +44,8 @@ class Runner(ctypes.Structure):
         ("opcodes", c_uint8 * (4 * WAIT_NUMBER)),
         ("constants", c_uint8 * (16 * 4 * len(_CONSTANT_NUMBERS))),
         ("simd_uses", c_uint8 * 256 * 4),
+        ("decoded", ctypes.POINTER(c_uint64)),
+        ("epoch", c_uint64),
     )
 
     @classmethod
@@ -61,6 +63,7 @@ class Runner(ctypes.Structure):
             always_cleared=C1 if chip.always_writes_c1 else 0,
             executed=ctypes.addressof(core.executed),
             outcomes=ctypes.addressof(core.outcomes),
+            decoded=(c_uint64 * (_engine.DECODED_SIZE // 8))(),
         )
         for table, content in (
             (runner.opcodes, _opcodes(chip)),
@@ -82,7 +85,7 @@ def _opcodes(chip: Chip) -> bytes:
 
 def _entry(opcode: Opcode) -> bytes:
     action = 0 if opcode.is_stand_in else _ACTIONS.get(opcode.perform.__name__, 0)
-    traits = bool(opcode.memory.real) | (opcode.form is Form.STI_ST) << 1 | opcode.is_control << 2
+    traits = bool(opcode.memory.real) | (opcode.form is Form.STI_ST) << 1
     return bytes((action, opcode.memory.size, opcode.pops, traits))
 
 

@@ -1,21 +1,22 @@
-/* Unicorn's two ways in, and the loop that runs a stretch of code for either. */
+/* The loop that runs a stretch of code within one callback.
+ *
+ * A stretch stays within one page, as Unicorn must be the one to check that another is executable.
+ * Decodings are remembered, and each is compared with the code before its first use in an epoch.
+ * A new epoch begins with each callback, and whenever the code may have been written.
+ */
 #pragma once
 
-#include "integer.h"
+#include "integer_decoder.h"
 #include "x87.h"
 
-enum { WAIT_BYTE = 0x9B, TWO_BYTE_ESCAPE = 0x0F, NO_COPROCESSOR_VECTOR = 7 };
-enum { LONGEST_INTEGER_RUN = 16 };
+enum { LONGEST_INTEGER_RUN = 16, LAST_WHOLE_WINDOW = PAGE_BYTES - WINDOW_BYTES };
 
-typedef enum {
-    FOR_UNICORN, /* the instruction at IP, whether or not we moved it */
-    FOR_PYTHON,
-} Ending;
-
-INLINE bool is_escape(uint8_t byte)
-{
-    return (byte & 0xF8) == 0xD8;
-}
+typedef struct {
+    Guest guest;
+    uint64_t page_address, until;
+    int own_code_hooks, integer_allowance;
+    bool may_go_on, has_begun;
+} Stretch;
 
 /* Whether nothing in Unicorn would notice that instructions ran without it. */
 INLINE bool is_unobserved(const Engine *engine, int own_code_hooks)
@@ -25,166 +26,147 @@ INLINE bool is_unobserved(const Engine *engine, int own_code_hooks)
            !(hooks[HOOK_BLOCK] | hooks[HOOK_EDGE] | hooks[HOOK_OPCODE] | engine->uses_exit_list);
 }
 
-/* Near the end of a page, a copy of the code that continues on the next one. */
-RARE const uint8_t *joined_window(Runner *runner, const uint8_t *code, uint64_t address,
-                                  uint8_t *copy)
+/* The code at an address in `page`. Near its end, that is a copy which goes on into the next. */
+INLINE const uint8_t *window(Runner *runner, const uint8_t *page, uint64_t address, uint8_t *copy)
 {
-    Guest guest = guest_of(runner);
-    size_t rest = PAGE_BYTES - address % PAGE_BYTES;
-    const uint8_t *next_page = code_page(&guest, wrapped(&guest, address + rest));
+    size_t offset = address % PAGE_BYTES, rest = PAGE_BYTES - offset;
+    if (offset <= LAST_WHOLE_WINDOW)
+        return page + offset;
+    const uint8_t *next_page = code_page(runner, address + rest);
     if (!next_page)
         return NULL;
-    memcpy(copy, code, rest);
+    memcpy(copy, page + offset, rest);
     memcpy(copy + rest, next_page, WINDOW_BYTES - rest);
     return copy;
 }
 
-INLINE const uint8_t *window(Runner *runner, const uint8_t *page, uint64_t address, uint8_t *copy)
+RARE void decode(const Runner *runner, const uint8_t *code, unsigned bits, Instruction *in)
 {
-    const uint8_t *code = page + address % PAGE_BYTES;
-    return unlikely(address % PAGE_BYTES > PAGE_BYTES - WINDOW_BYTES)
-               ? joined_window(runner, code, address, copy)
-               : code;
-}
-
-/* Runs from IP, within its page: Unicorn must be the one to check that another is executable. */
-INLINE Ending run_stretch(Runner *runner, const unsigned bits, int own_code_hooks, bool *moved)
-{
-    Guest guest = guest_of(runner);
-    guest.bits = bits;
-    Cpu *cpu = guest.cpu;
-    const uint64_t until = runner->engine->until[runner->engine->nesting - 1];
-    const uint64_t ip_mask = UINT64_MAX >> (64 - bits);
-    uint64_t address = linear(&guest, CS, cpu->ip);
-    const uint64_t page_address = page_of(address);
-    const uint8_t *page = code_page(&guest, page_address);
-    const bool may_go_on = is_unobserved(runner->engine, own_code_hooks);
-    uint8_t copy[WINDOW_BYTES];
-    if (!page || cpu->system_flags & TRAP_FLAG)
-        return FOR_PYTHON;
-
-    for (int integer_allowance = 0;;) {
-        const uint8_t *code = window(runner, page, address, copy);
-        if (unlikely(!code))
-            return *moved ? FOR_UNICORN : FOR_PYTHON;
-        Instruction in = read_prefixes(code, bits);
-        int64_t jump = 0;
-        Verdict verdict;
-        if (is_escape(*in.next) || *in.next == WAIT_BYTE) {
-            if (unlikely(!is_quiet(&cpu->stack)))
-                return FOR_PYTHON;
-            verdict = *in.next == WAIT_BYTE ? (in.next++, DONE) : run_x87(&guest, &in);
-            if (unlikely(verdict == DECLINED))
-                return runner->operand = guest.operand, FOR_PYTHON;
-            integer_allowance = LONGEST_INTEGER_RUN;
-        } else {
-            if (unlikely(!integer_allowance--))
-                return *moved ? FOR_UNICORN : FOR_PYTHON;
-            verdict = run_integer(&guest, &in, &jump);
-        }
-        if (unlikely(verdict != DONE))
-            return FOR_UNICORN;
-
-        *moved = true;
-        cpu->ip = (cpu->ip + length_of(&in) + jump) & ip_mask;
-        address = linear(&guest, CS, cpu->ip);
-        if (unlikely(!may_go_on || page_of(address) != page_address || address == until))
-            return FOR_UNICORN;
-        if (unlikely(jump < 0) && (exit_requested(runner) || runner->stands_aside))
-            return FOR_UNICORN;
-        if (unlikely(guest.called_unicorn)) {
-            guest.called_unicorn = false;
-            if (exit_requested(runner) || code_page(&guest, page_address) != page ||
-                !is_unobserved(runner->engine, own_code_hooks))
-                return FOR_UNICORN;
-            /* The code page may have taken the operand's place in the TLB. */
-            fill_tlb(runner, guest.missed_address, ACCESS_READ);
-        }
+    Reader reader = read_prefixes(code, bits);
+    *in = (Instruction){.code_bits = bits};
+    memcpy(in->window, code, WINDOW_BYTES);
+    in->operand_size = reader.rex & REX_W ? 8 : (bits == 16) == reader.other_operand_size ? 4 : 2;
+    in->pointer_offset = runner->traits & POINTS_PAST_PREFIXES ? reader.next - code : 0;
+    in->is_x87 = is_escape(*reader.next);
+    if (in->is_x87) {
+        in->number = (*reader.next++ & 7) << 8;
+        in->number |= read_modrm(&reader, &in->address);
+        in->opcode = runner->opcodes[in->number];
+        in->run = X87_HANDLERS[in->opcode.action][in->address.bits != 0];
+    } else if (*reader.next == WAIT_BYTE) {
+        in->run = do_nothing, reader.next++;
+    } else {
+        in->run = decode_integer(&reader, in);
     }
+    in->length = reader.next - code;
 }
 
-/* One copy of the loop for each size of code lets the compiler drop the others' cases. */
-RARE Ending run(Runner *runner, int own_code_hooks, bool *moved)
+/* After a call of Unicorn, and so perhaps of a user's hook: whether all is as it was. */
+RARE bool is_undisturbed(Stretch *stretch)
 {
-    switch (guest_of(runner).bits) {
-    case 16: return run_stretch(runner, 16, own_code_hooks, moved);
-    case 32: return run_stretch(runner, 32, own_code_hooks, moved);
-    default: return run_stretch(runner, 64, own_code_hooks, moved);
-    }
-}
-
-/* UC_HOOK_INTR, for a machine in which x87 instructions trap. */
-static void interrupt_hook(Engine *engine, uint32_t vector, Runner *runner)
-{
-    bool moved = false;
-    if (vector != NO_COPROCESSOR_VECTOR || *runner->exception_is_software || runner->stands_aside ||
-        engine->hook_counts[HOOK_CODE] || exit_requested(runner) ||
-        run(runner, 0, &moved) == FOR_PYTHON)
-        runner->python_interrupt_hook(engine, vector, NULL);
-    runner->operand.size = 0;
-}
-
-/* What hook/simd.py does for the plain MMX instructions. Returns false for the rest of its work. */
-INLINE bool assist_simd(Runner *runner, const Instruction *in)
-{
-    enum { NOTHING, READS, WRITES_REG, WRITES_RM, THREE_BYTE, SAVE_GROUP };
-    Stack *stack = &runner->cpu->stack;
-    unsigned selecting = in->repeat ? 2 + (in->repeat == 0xF2) : in->other_operand_size;
-    unsigned use = runner->simd_uses[selecting][in->next[1]], modrm = in->next[2];
-    if (use == NOTHING || use == SAVE_GROUP)
-        return use == NOTHING || modrm >= 0xC0 || modrm & 0x30;
-    if (use == THREE_BYTE || stack->flags & ~stack->control & EXCEPTIONS)
+    Guest *guest = &stretch->guest;
+    Runner *runner = guest->runner;
+    guest->called_unicorn = false;
+    if (exit_requested(runner) || !is_quiet(&runner->cpu->stack) ||
+        !is_unobserved(runner->engine, stretch->own_code_hooks) ||
+        code_page(runner, stretch->page_address) != guest->page)
         return false;
-    if (use == WRITES_REG || (use == WRITES_RM && modrm >= 0xC0))
-        stack->registers[(use == WRITES_REG ? modrm >> 3 : modrm) & 7].sign_and_exponent = 0xFFFF;
+    guest->context = context_of(runner, &runner->cpu->stack);
+    /* The code page may have taken the operand's place in the TLB. */
+    fill_tlb(runner, guest->missed_address, ACCESS_READ);
     return true;
 }
 
-RARE void examine_instruction(Runner *runner, uint64_t address, uint32_t size)
+/* Brings a decoding up to date for this epoch, unless the stretch should end before it. */
+INLINE bool admit(Stretch *stretch, Instruction *in)
 {
-    Guest guest = guest_of(runner);
+    Guest *guest = &stretch->guest;
+    size_t offset = in - guest->decoded;
+    uint64_t address = stretch->page_address + offset, ip = ip_of(guest, in);
     uint8_t copy[WINDOW_BYTES];
-    const uint8_t *page = code_page(&guest, page_of(address));
-    const uint8_t *code = page ? window(runner, page, address, copy) : NULL;
-    bool moved = false, for_python = true;
-    if (code && !runner->stands_aside) {
-        Instruction in = read_prefixes(code, guest.bits);
-        uint8_t opcode = *in.next;
-        /* An earlier hook may have stopped the run; and raising #NM is Unicorn's job. */
-        if (exit_requested(runner) || guest.cpu->hflags & HFLAG_NO_COPROCESSOR)
-            for_python = opcode == WAIT_BYTE;
-        else if (is_escape(opcode) || opcode == WAIT_BYTE)
-            for_python = run(runner, 1, &moved) == FOR_PYTHON;
-        else if (opcode == TWO_BYTE_ESCAPE)
-            for_python = !assist_simd(runner, &in);
-        else if (opcode == 0xF0) /* LOCK is common on other instructions */
-            for_python = is_escape(in.next[1]) || in.next[1] == WAIT_BYTE ||
-                         is_prefix(in.next[1], guest.bits);
-        else
-            for_python = is_prefix(opcode, guest.bits);
+    if (stretch->has_begun && (!stretch->may_go_on || offset >= PAGE_BYTES ||
+                               address == stretch->until || ip != truncated(ip, guest->bits / 8) ||
+                               (unlikely(guest->called_unicorn) && !is_undisturbed(stretch))))
+        return false;
+    const uint8_t *code = window(guest->runner, guest->page, address, copy);
+    if (!code)
+        return false;
+    if (unlikely(memcmp(in->window, code, WINDOW_BYTES) || in->code_bits != guest->bits)) {
+        catch_up(guest, ip);
+        decode(guest->runner, code, guest->bits, in);
     }
-    if (for_python)
-        runner->python_code_hook(runner->engine, address, size, NULL);
-    runner->operand.size = 0;
-    if (moved) {
-        /* Lighter than writing IP through the API, which also leaves Unicorn's inner loop. */
-        runner->engine->keeps_ip_on_exit = *runner->just_skipped = true;
-        *runner->exit_word |= INT32_MIN;
-    }
+    stretch->has_begun = true;
+    stretch->integer_allowance = in->is_x87 ? LONGEST_INTEGER_RUN : stretch->integer_allowance - 1;
+    in->epoch = offset + in->length <= PAGE_BYTES ? guest->epoch : 0;
+    if (offset < guest->lowest_checked)
+        guest->lowest_checked = offset;
+    if (offset + in->length > guest->highest_checked)
+        guest->highest_checked = offset + in->length;
+    return stretch->integer_allowance >= 0;
 }
 
-/* UC_HOOK_CODE. It runs before every instruction, so it dismisses most by their first byte. */
-static void code_hook(Engine *engine, uint64_t address, uint32_t size, Runner *runner)
+/* A loop is left when somebody wants the run stopped, or when it has no x87 code. */
+INLINE bool may_jump_back(Guest *guest)
 {
-    (void)engine;
-    *runner->just_skipped = false;
-    Guest guest = guest_of(runner);
-    const TlbEntry *entry = tlb_entry(&guest, address);
-    if (entry->executable == page_of(address) && !runner->stands_aside) {
-        uint8_t byte = *(const uint8_t *)(address + entry->host_offset);
-        if (!is_escape(byte) && byte != WAIT_BYTE && byte != TWO_BYTE_ESCAPE &&
-            !is_prefix(byte, guest.bits))
-            return;
-    }
-    examine_instruction(runner, address, size);
+    bool ran_x87 = guest->ran_x87;
+    guest->ran_x87 = false;
+    return ran_x87 && !exit_requested(guest->runner) && !guest->runner->stands_aside;
+}
+
+/* Returns true if the instruction that it stops at is for Python, false if it is for Unicorn. */
+RARE bool run_stretch(Runner *runner, int own_code_hooks, bool *moved)
+{
+    Cpu *cpu = runner->cpu;
+    const Engine *engine = runner->engine;
+    Stretch stretch = {
+        .guest =
+            {
+                .runner = runner,
+                .cpu = cpu,
+                .bits = code_bits(cpu),
+                .context = context_of(runner, &cpu->stack),
+                .tlb = current_tlb(runner),
+                .tlb_ram = &tlbs_of(runner)->ram[privilege_mode(cpu)].entries,
+                .memory_is_hooked = has_memory_hooks(engine),
+            },
+        .until = engine->until[engine->nesting - 1],
+        .own_code_hooks = own_code_hooks,
+        .integer_allowance = 1,
+        .may_go_on = is_unobserved(engine, own_code_hooks),
+    };
+    Guest *guest = &stretch.guest;
+    const uint64_t start = linear(guest, CS, cpu->ip);
+    stretch.page_address = page_of(start);
+    guest->page = code_page(runner, stretch.page_address);
+    guest->page_ip = cpu->ip - start % PAGE_BYTES;
+    guest->decoded = runner->decoded + stretch.page_address % (DECODED_PAGES * PAGE_BYTES);
+    begin_epoch(guest);
+    Instruction *in = guest->decoded + start % PAGE_BYTES;
+    if (!guest->page || cpu->system_flags & TRAP_FLAG || !is_quiet(&cpu->stack) ||
+        !admit(&stretch, in) || in->run == leave_to_unicorn)
+        return true;
+
+    Verdict verdict;
+    int64_t last_jump = 0;
+    do {
+        verdict = in->run(guest, in);
+        if (unlikely(verdict > JUMPED))
+            break;
+        *moved = true;
+        int64_t jump = in->immediate;
+        in += in->length;
+        if (verdict == JUMPED) {
+            if ((size_t)(in - guest->decoded + jump) >= PAGE_BYTES ||
+                (jump < 0 && !may_jump_back(guest))) {
+                last_jump = jump;
+                break;
+            }
+            in += jump;
+        }
+    } while (in->epoch == guest->epoch || admit(&stretch, in));
+
+    if (verdict != ABANDONED)
+        catch_up(guest, ip_of(guest, in) + last_jump);
+    runner->operand = guest->operand;
+    return verdict == DECLINED && in->is_x87;
 }

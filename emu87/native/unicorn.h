@@ -70,6 +70,11 @@ typedef struct {
     uint64_t ram_offset, attributes;
 } TlbRamEntry;
 
+typedef struct {
+    uintptr_t byte_mask;
+    TlbEntry *entries;
+} TlbTable;
+
 /* Lies just before the exit word. There is one table for each privilege mode. */
 typedef struct {
     struct {
@@ -77,10 +82,7 @@ typedef struct {
         TlbRamEntry *entries;
     } ram[3];
     uint64_t padding;
-    struct {
-        uintptr_t byte_mask;
-        TlbEntry *entries;
-    } tables[3];
+    TlbTable tables[3];
 } Tlb;
 
 enum {

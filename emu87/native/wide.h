@@ -15,6 +15,11 @@ typedef struct {
 
 enum { ZERO_EXPONENT = -(1 << 20) };
 
+INLINE int leading_zeros(uint128_t value)
+{
+    return value >> 64 ? __builtin_clzll(value >> 64) : 64 + __builtin_clzll(value);
+}
+
 INLINE Wide normalise(bool negative, uint128_t significand, int exponent)
 {
     if (!significand)

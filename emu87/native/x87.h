@@ -4,14 +4,15 @@
 #include "environment.h"
 #include "functions.h"
 
-/* What the handlers below share. */
+/* What the functions below share. Each handler has `action` and `has_memory` as constants. */
 typedef struct {
     Guest *guest;
-    const Runner *runner;
+    const Instruction *in;
     Stack *stack;
-    Opcode opcode;
-    unsigned i;       /* of ST(i) */
-    uint64_t address; /* of the memory operand, if `opcode.size` is not 0 */
+    Action action;
+    bool has_memory;
+    unsigned i, size; /* of ST(i), and of the memory operand */
+    uint64_t address;
 } Step;
 
 INLINE Verdict done_if(bool condition)
@@ -27,8 +28,8 @@ INLINE Verdict abandoned_unless(bool condition)
 INLINE bool load_operand(Step step, unsigned size, uint64_t *bits)
 {
     uint64_t upper = 0;
-    if (!load(step.guest, step.address, size == 10 ? 8 : size, bits) ||
-        (size == 10 && !load(step.guest, step.address + 8, 2, &upper)))
+    if (!load(step.guest, step.in, step.address, size == 10 ? 8 : size, bits) ||
+        (size == 10 && !load(step.guest, step.in, step.address + 8, 2, &upper)))
         return false;
     step.guest->operand = (Operand){size, {*bits, upper}};
     return true;
@@ -37,15 +38,15 @@ INLINE bool load_operand(Step step, unsigned size, uint64_t *bits)
 /* ST(i), or a real or integer of up to 8 bytes in memory. */
 INLINE Verdict read_source(Step step, Real *x)
 {
-    unsigned size = step.opcode.size;
+    unsigned size = step.size;
     uint64_t bits;
-    if (!size)
+    if (!step.has_memory)
         return done_if(operand(step.stack, step.i, x));
-    if (step.opcode.traits & IS_REAL && size == 8)
+    if (step.in->opcode.traits & IS_REAL && size == 8)
         return load_operand(step, 8, &bits) ? done_if(widen(bits, 8, x)) : ABANDONED;
     if (!load_operand(step, size, &bits))
         return ABANDONED;
-    if (step.opcode.traits & IS_REAL)
+    if (step.in->opcode.traits & IS_REAL)
         return done_if(widen(bits, 4, x));
     *x = from_integer(sign_extend(bits, size));
     return DONE;
@@ -53,14 +54,14 @@ INLINE Verdict read_source(Step step, Real *x)
 
 INLINE Verdict finish(Step step, unsigned flags)
 {
-    report(step.runner, step.stack, flags);
-    pop(step.stack, step.opcode.pops);
+    report(step.guest, flags);
+    pop(step.stack, step.in->opcode.pops);
     return DONE;
 }
 
-INLINE Verdict run_arithmetic(Step step, Action action)
+INLINE Verdict run_arithmetic(Step step)
 {
-    unsigned target = step.opcode.traits & WRITES_STI ? step.i : 0;
+    unsigned target = !step.has_memory && step.in->opcode.traits & WRITES_STI ? step.i : 0;
     Real a, b, result;
     step.i -= target;
     if (unlikely(!operand(step.stack, target, &a)))
@@ -69,18 +70,18 @@ INLINE Verdict run_arithmetic(Step step, Action action)
     if (unlikely(verdict != DONE))
         return verdict;
 
-    Context context = context_of(step.runner, step.stack);
+    Context context = step.guest->context;
     bool is_ordinary;
-    if (action == DO_fmul) {
+    if (step.action == DO_fmul) {
         is_ordinary = multiply(a, b, &result, &context);
-    } else if (action == DO_fdiv) {
-        Real dividend = step.opcode.action == DO_fdivr ? b : a;
-        Real divisor = step.opcode.action == DO_fdivr ? a : b;
-        is_ordinary = !(step.runner->traits & FDIV_FLAW && risks_fdiv_flaw(divisor)) &&
+    } else if (step.action == DO_fdiv || step.action == DO_fdivr) {
+        Real dividend = step.action == DO_fdivr ? b : a;
+        Real divisor = step.action == DO_fdivr ? a : b;
+        is_ordinary = !(step.guest->runner->traits & FDIV_FLAW && risks_fdiv_flaw(divisor)) &&
                       divide(dividend, divisor, &result, &context);
     } else {
-        a.negative ^= step.opcode.action == DO_fsubr;
-        b.negative ^= step.opcode.action == DO_fsub;
+        a.negative ^= step.action == DO_fsubr;
+        b.negative ^= step.action == DO_fsub;
         is_ordinary = add(a, b, &result, &context);
     }
     if (unlikely(!is_ordinary))
@@ -91,7 +92,7 @@ INLINE Verdict run_arithmetic(Step step, Action action)
 
 INLINE Verdict run_square_root(Step step)
 {
-    Context context = context_of(step.runner, step.stack);
+    Context context = step.guest->context;
     Real x, root;
     if (!operand(step.stack, 0, &x) || !square_root(x, &root, &context))
         return DECLINED;
@@ -101,7 +102,7 @@ INLINE Verdict run_square_root(Step step)
 
 INLINE Verdict run_compare(Step step)
 {
-    Action action = step.opcode.action;
+    Action action = step.action;
     Real a, b = zero(false);
     if (!operand(step.stack, 0, &a))
         return DECLINED;
@@ -112,7 +113,7 @@ INLINE Verdict run_compare(Step step)
     if (action != DO_fcomi && action != DO_fucomi)
         return finish(step, DEFINES(C0 | C2 | C3) | codes);
     set_arithmetic_flags(step.guest->cpu, (codes & C3 ? ZF : 0) | (codes & C0 ? CF : 0));
-    pop(step.stack, step.opcode.pops);
+    pop(step.stack, step.in->opcode.pops);
     return DONE;
 }
 
@@ -127,15 +128,15 @@ INLINE Verdict run_examine(Step step)
 INLINE Verdict run_load(Step step)
 {
     Register value = contents(step.stack, step.i);
-    if (unlikely(is_full(step.stack) || (!step.opcode.size && is_empty(step.stack, step.i))))
+    if (unlikely(is_full(step.stack) || (!step.has_memory && is_empty(step.stack, step.i))))
         return DECLINED;
-    if (step.opcode.size == 10) {
+    if (step.has_memory && step.size == 10) {
         if (!load_operand(step, 10, &value.significand))
             return ABANDONED;
         value.sign_and_exponent = step.guest->operand.words[1];
         if (value.significand && !(value.sign_and_exponent & TOP_EXPONENT))
             return DECLINED;
-    } else if (step.opcode.size) {
+    } else if (step.has_memory) {
         Real x;
         Verdict verdict = read_source(step, &x);
         if (unlikely(verdict != DONE))
@@ -143,7 +144,7 @@ INLINE Verdict run_load(Step step)
         value = pack(x);
     }
     push(step.stack, value);
-    report(step.runner, step.stack, 0);
+    report(step.guest, 0);
     return DONE;
 }
 
@@ -151,30 +152,30 @@ INLINE Verdict run_load_constant(Step step)
 {
     if (is_full(step.stack))
         return DECLINED;
-    push(step.stack, step.runner->constants[step.i][step.stack->control >> 10 & 3]);
+    push(step.stack, step.guest->runner->constants[step.i][step.stack->control >> 10 & 3]);
     return finish(step, 0);
 }
 
 INLINE Verdict run_store(Step step)
 {
     Register value = contents(step.stack, 0);
-    Context context = context_of(step.runner, step.stack);
-    unsigned size = step.opcode.size;
+    Context context = step.guest->context;
+    unsigned size = step.size;
     uint64_t bits;
     Real x;
     if (unlikely(is_empty(step.stack, 0)))
         return DECLINED;
-    if (!size) {
+    if (!step.has_memory) {
         write_register(step.stack, step.i, value);
     } else if (size == 10) {
-        if (!store(step.guest, step.address, 8, value.significand) ||
-            !store(step.guest, step.address + 8, 2, value.sign_and_exponent))
+        if (!store(step.guest, step.in, step.address, 8, value.significand) ||
+            !store(step.guest, step.in, step.address + 8, 2, value.sign_and_exponent))
             return ABANDONED;
     } else {
         if (!unpack(value, &x) ||
             !(size == 8 ? narrow(x, 8, &bits, &context) : narrow(x, 4, &bits, &context)))
             return DECLINED;
-        if (!store(step.guest, step.address, size, bits))
+        if (!store(step.guest, step.in, step.address, size, bits))
             return ABANDONED;
     }
     return finish(step, context.flags);
@@ -182,22 +183,25 @@ INLINE Verdict run_store(Step step)
 
 INLINE Verdict run_store_integer(Step step)
 {
-    Context context = context_of(step.runner, step.stack);
-    unsigned size = step.opcode.size, width = 8 * size;
+    Context context = step.guest->context;
+    unsigned size = step.size, width = 8 * size;
     uint64_t magnitude;
     Real x;
-    if (step.opcode.action == DO_fisttp)
+    if (step.action == DO_fisttp)
         context.rounding = TOWARD_ZERO;
     if (!operand(step.stack, 0, &x) || !to_magnitude(x, &magnitude, &context) ||
         magnitude >> (width - 1))
         return DECLINED;
     uint64_t bits = (x.negative ? -magnitude : magnitude) & UINT64_MAX >> (64 - width);
-    return store(step.guest, step.address, size, bits) ? finish(step, context.flags) : ABANDONED;
+    return store(step.guest, step.in, step.address, size, bits) ? finish(step, context.flags)
+                                                                : ABANDONED;
 }
 
 /* FXCH, FCMOV, FCHS and FABS, which take any bits. */
-INLINE Verdict run_move(Step step, Action action, unsigned number)
+INLINE Verdict run_move(Step step)
 {
+    Action action = step.action;
+    unsigned number = step.in->number;
     static const uint8_t tested[4] = {CF, ZF, CF | ZF, PF};
     unsigned i = action == DO_fxch || action == DO_fcmov ? step.i : 0;
     Register top = contents(step.stack, 0), other = contents(step.stack, i);
@@ -215,7 +219,7 @@ INLINE Verdict run_move(Step step, Action action, unsigned number)
         other.sign_and_exponent =
             (top.sign_and_exponent ^ 0x8000) & (action == DO_fabs ? 0x7FFF : 0xFFFF);
     write_register(step.stack, 0, other);
-    report(step.runner, step.stack, 0);
+    report(step.guest, 0);
     return DONE;
 }
 
@@ -224,31 +228,31 @@ INLINE Verdict run_load_control(Step step)
     uint64_t word;
     if (!load_operand(step, 2, &word))
         return ABANDONED;
-    if (step.stack->flags & ~word & EXCEPTIONS)
+    if (!are_quiet(word, step.stack->flags))
         return DECLINED;
-    load_control(step.runner, step.stack, word);
+    load_control(step.guest, word);
     return DONE;
 }
 
 INLINE Verdict run_store_word(Step step, unsigned word)
 {
-    if (step.opcode.size)
-        return abandoned_unless(store(step.guest, step.address, 2, word));
+    if (step.has_memory)
+        return abandoned_unless(store(step.guest, step.in, step.address, 2, word));
     write_bytes(&step.guest->cpu->registers[AX], 2, word);
     return DONE;
 }
 
-INLINE Verdict perform(Step step, const Instruction *in, unsigned number)
+INLINE Verdict perform(Step step)
 {
     Stack *stack = step.stack;
-    switch ((Action)step.opcode.action) {
+    switch (step.action) {
     case DO_declined: return DECLINED;
     case DO_fadd:
     case DO_fsub:
-    case DO_fsubr: return run_arithmetic(step, DO_fadd);
-    case DO_fmul: return run_arithmetic(step, DO_fmul);
+    case DO_fsubr:
+    case DO_fmul:
     case DO_fdiv:
-    case DO_fdivr: return run_arithmetic(step, DO_fdiv);
+    case DO_fdivr: return run_arithmetic(step);
     case DO_fsqrt: return run_square_root(step);
     case DO_fcom:
     case DO_fucom:
@@ -262,10 +266,10 @@ INLINE Verdict perform(Step step, const Instruction *in, unsigned number)
     case DO_fst: return run_store(step);
     case DO_fist:
     case DO_fisttp: return run_store_integer(step);
-    case DO_fxch: return run_move(step, DO_fxch, number);
+    case DO_fxch:
     case DO_fcmov:
     case DO_fchs:
-    case DO_fabs: return run_move(step, step.opcode.action, number);
+    case DO_fabs: return run_move(step);
     case DO_fldcw: return run_load_control(step);
     case DO_fnstcw: return run_store_word(step, stack->control);
     case DO_fnstsw: return run_store_word(step, status_word(stack));
@@ -274,43 +278,43 @@ INLINE Verdict perform(Step step, const Instruction *in, unsigned number)
     case DO_ffree: stack->empty[physical(stack, step.i)] = true; return finish(step, 0);
     case DO_fincstp: stack->top = physical(stack, 1); return finish(step, 0);
     case DO_fdecstp: stack->top = physical(stack, 7); return finish(step, 0);
-    case DO_fnstenv:
-        return has_common_layout(step.guest, in)
-                   ? store_environment(step.guest, stack, step.address)
-                   : DECLINED;
-    case DO_fldenv:
-        return has_common_layout(step.guest, in) ? load_environment(step.guest, stack, step.address)
-                                                 : DECLINED;
-    default: return run_function(step.runner, stack, step.opcode);
+    case DO_fnstenv: return store_environment(step.guest, step.in, step.address);
+    case DO_fldenv: return load_environment(step.guest, step.in, step.address);
+    default: return run_function(step.guest, step.in->opcode);
     }
 }
 
-/* Runs the ESC instruction at `in->next`. */
-INLINE Verdict run_x87(Guest *guest, Instruction *in)
+INLINE Verdict run_x87(Guest *guest, const Instruction *in, Action action, bool has_memory)
 {
-    const Runner *runner = guest->runner;
-    Cpu *cpu = guest->cpu;
-    Stack *stack = &cpu->stack;
-    unsigned number = (in->next[0] & 7) << 8 | in->next[1];
-    Opcode opcode = runner->opcodes[number];
-    in->next++;
-    uint64_t address = read_modrm(guest, in, 0);
-    guest->operand.size = 0;
-    Verdict verdict =
-        perform((Step){guest, runner, stack, opcode, number & 7, address}, in, number);
+    uint64_t offset = has_memory ? offset_of(guest, in) : 0;
+    uint64_t address = has_memory ? linear(guest, in->address.segment, offset) : 0;
+    Verdict verdict = perform((Step){guest, in, &guest->cpu->stack, action, has_memory,
+                                     in->number & 7, in->opcode.size, address});
     if (unlikely(verdict != DONE))
         return verdict;
-
-    runner->executed[number]++;
-    if (!(opcode.traits & IS_CONTROL)) {
-        stack->last_opcode = number;
-        stack->code_selector = cpu->segments[CS].selector;
-        stack->code_offset =
-            cpu->ip + (runner->traits & POINTS_PAST_PREFIXES ? in->prefix_length : 0);
-        if (has_memory_operand(in)) {
-            stack->data_selector = cpu->segments[in->segment].selector;
-            stack->data_offset = in->offset;
-        }
+    guest->runner->executed[in->number]++;
+    guest->ran_x87 = true;
+    if (has_memory)
+        guest->operand.size = 0;
+    if (action < FIRST_CONTROL_ACTION) {
+        guest->last_x87 = in;
+        if (has_memory)
+            guest->last_with_operand = in, guest->last_offset = offset;
     }
     return DONE;
 }
+
+/* A small function for each action and form keeps the compiler's registers for that case alone. */
+#define AS_HANDLERS(name)                                                                          \
+    static Verdict name##_on_stack(Guest *guest, const Instruction *in)                            \
+    {                                                                                              \
+        return run_x87(guest, in, DO_##name, false);                                               \
+    }                                                                                              \
+    static Verdict name##_in_memory(Guest *guest, const Instruction *in)                           \
+    {                                                                                              \
+        return run_x87(guest, in, DO_##name, true);                                                \
+    }
+ACTIONS(AS_HANDLERS)
+
+#define AS_HANDLER_PAIR(name) {name##_on_stack, name##_in_memory},
+static Handler *const X87_HANDLERS[][2] = {ACTIONS(AS_HANDLER_PAIR)};
