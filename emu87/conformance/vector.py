@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 from emu87.alu.extended import EMPTY_TAG
 from emu87.alu.words import TOP_SHIFT
+from emu87.chips import CHIPS, MODERN
 from emu87.isa.decoder import decode
 from emu87.isa.eflags import ARITHMETIC_FLAGS
 from emu87.isa.instruction import NEXT_IP, Instruction
+from emu87.isa.table import opcodes_of
 
 REGISTERS = tuple(f"st{i}" for i in range(8))
 LONGEST_MEMORY = 128
@@ -69,14 +71,17 @@ class Vector(NamedTuple):
 Target = Callable[[Vector], State]
 """An x87: runs a vector's instruction once, from its initial state."""
 
-_decode = lru_cache(maxsize=8192)(decode)
+
+def instruction_of(vector: Vector, model: str = MODERN.name) -> Instruction:
+    """What the vector's bytes mean on the newest chips, or on `model`."""
+    return _decode(vector.code, vector.bits, model)
 
 
-def instruction_of(vector: Vector) -> Instruction:
-    """What the vector's bytes mean on the newest chips."""
-    instruction = _decode(vector.code, vector.bits)
-    if instruction is None or instruction.code != vector.code:
-        raise ValueError(f"{vector.code.hex()!r} is not exactly one x87 instruction")
+@lru_cache(maxsize=8192)
+def _decode(code: bytes, bits: int, model: str) -> Instruction:
+    instruction = decode(code, bits, opcodes_of(CHIPS[model]))
+    if instruction is None or instruction.code != code:
+        raise ValueError(f"{code.hex()!r} is not exactly one x87 instruction")
     return instruction
 
 

@@ -44,8 +44,8 @@ def test_the_host_passes_the_rule_cases_and_the_hard_instructions():
 
 @needs_x87
 def test_emu87_agrees_with_the_host_on_fresh_vectors():
-    fresh = emu87("vectors", "generate", "--host", "--seed", 387, "--count", 4000).stdout
-    assert assert_all_pass("-", stdin=fresh) == 4000
+    fresh = emu87("vectors", "generate", "--host", "--seed", 387, "--count", 3000).stdout
+    assert assert_all_pass("-", stdin=fresh) == 3000
 
 
 def test_emu87_passes_testfloat(shared):

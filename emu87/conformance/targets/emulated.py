@@ -7,10 +7,10 @@ from emu87.conformance.vector import (
     PENDING_EXCEPTION,
     State,
     Vector,
+    instruction_of,
 )
 from emu87.core import Core
 from emu87.errors import InvalidInstruction, UnmaskedException
-from emu87.isa.decoder import decode
 from emu87.regstack.stack import RegisterStack
 from emu87.standalone import StandaloneCpu
 
@@ -32,10 +32,8 @@ class Emulated:
         cpu.memory[address : address + LONGEST_MEMORY] = initial.memory.ljust(LONGEST_MEMORY, b"\0")
         cpu.eflags, cpu.ax, cpu.is_protected = initial.eflags, 0, vector.bits != 16
 
-        instruction = decode(vector.code, vector.bits, core.opcodes)
-        assert instruction
         try:
-            core.run(instruction)
+            core.run(instruction_of(vector, vector.model))
         except InvalidInstruction:
             return State(trap=INVALID_OPCODE)
         except UnmaskedException:
