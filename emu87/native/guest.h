@@ -13,10 +13,9 @@ struct Guest {
     Context context; /* from the control word */
 
     /* The page that is being run. */
-    const uint8_t *page;
     Instruction *decoded;
-    uint64_t page_ip, epoch;
-    size_t lowest_checked, highest_checked; /* the offsets that `epoch` vouches for */
+    uint64_t page_ip;
+    size_t plain_limit; /* the offset below which the loop has nothing to check */
 
     /* What `catch_up` has yet to tell the CPU. */
     const Instruction *last_x87, *last_with_operand;
@@ -26,7 +25,6 @@ struct Guest {
     TlbRamEntry *const *tlb_ram;
     bool memory_is_hooked;
     bool called_unicorn; /* which may have run a user's hook, which may have done anything */
-    bool ran_x87;        /* since the last backward jump */
     uint64_t missed_address;
     Operand operand;
 };
@@ -80,13 +78,6 @@ static void catch_up(Guest *guest, uint64_t ip)
     }
     guest->runner->outcomes[PE] += guest->inexact_count;
     guest->last_x87 = guest->last_with_operand = NULL, guest->inexact_count = 0;
-}
-
-/* Has every instruction compared with the code again before it next runs. */
-INLINE void begin_epoch(Guest *guest)
-{
-    guest->epoch = ++guest->runner->epoch;
-    guest->lowest_checked = PAGE_BYTES, guest->highest_checked = 0;
 }
 
 INLINE unsigned arithmetic_flags(const Guest *guest)

@@ -51,15 +51,14 @@ typedef struct Instruction Instruction;
 typedef Verdict Handler(Guest *, const Instruction *);
 
 struct Instruction {
-    uint64_t epoch; /* when this was last found to match the code; see stretch.h */
     Handler *run;
     uint8_t code_bits, length, operand_size;
     bool is_x87;
     uint8_t pointer_offset; /* where in the instruction the chip's pointer points */
     Opcode opcode;
     Address address;
-    uint16_t number;                        /* the 11 bits of an x87 opcode */
-    uint8_t condition, destination, source; /* of an integer instruction */
+    uint16_t number;                      /* the 11 bits of an x87 opcode */
+    uint8_t variant, destination, source; /* of an integer instruction */
     int32_t immediate;
     uint8_t window[WINDOW_BYTES]; /* the code that this was decoded from */
 };

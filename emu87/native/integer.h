@@ -29,14 +29,14 @@ INLINE bool get_operand(Guest *guest, const Instruction *in, uint8_t operand, ui
     return true;
 }
 
-INLINE uint64_t calculate(Operation operation, uint64_t a, uint64_t b, unsigned size,
+INLINE uint64_t calculate(Operation operation, uint64_t a, uint64_t b, bool carry, unsigned size,
                           unsigned *flags)
 {
     uint64_t result, carries = 0;
-    if (operation == ADD || operation == INC)
-        result = a + b, carries = (a & b) | ((a | b) & ~result);
-    else if (operation == CMP || operation == SUB || operation == DEC)
-        result = a - b, carries = (~a & b) | ((~a | b) & result);
+    if (operation == ADD || operation == ADC || operation == INC)
+        result = a + b + carry, carries = (a & b) | ((a | b) & ~result);
+    else if (operation == CMP || operation == SUB || operation == SBB || operation == DEC)
+        result = a - b - carry, carries = (~a & b) | ((~a | b) & result);
     else
         result = operation == OR ? a | b : operation == XOR ? a ^ b : a & b;
     unsigned top = 8 * size - 1;
@@ -58,7 +58,8 @@ INLINE Verdict update_of_size(Guest *guest, const Instruction *in, Operation ope
     if (operation != MOV) {
         if (!get_operand(guest, in, in->destination, address, size, &destination))
             return ABANDONED;
-        value = calculate(operation, destination, value, size, &flags);
+        bool carry = (operation == ADC || operation == SBB) && arithmetic_flags(guest) & CF;
+        value = calculate(operation, destination, value, carry, size, &flags);
     }
     if (operation != CMP && operation != TEST) {
         if (in->destination != IN_MEMORY)
@@ -80,7 +81,8 @@ INLINE Verdict update(Guest *guest, const Instruction *in, Operation operation)
     return update_of_size(guest, in, operation, in->opcode.size);
 }
 
-#define UPDATING(X) X(ADD) X(OR) X(AND) X(SUB) X(XOR) X(CMP) X(TEST) X(MOV) X(INC) X(DEC)
+#define UPDATING(X)                                                                                \
+    X(ADD) X(OR) X(ADC) X(SBB) X(AND) X(SUB) X(XOR) X(CMP) X(TEST) X(MOV) X(INC) X(DEC)
 #define AS_UPDATE(name)                                                                            \
     static Verdict update_by_##name(Guest *guest, const Instruction *in)                           \
     {                                                                                              \
@@ -94,8 +96,7 @@ static Verdict leave_to_unicorn(Guest *guest, const Instruction *in)
 }
 
 #define AS_UPDATE_ENTRY(name) [name] = update_by_##name,
-static Handler *const UPDATES[] = {
-    [ADC] = leave_to_unicorn, [SBB] = leave_to_unicorn, UPDATING(AS_UPDATE_ENTRY)};
+static Handler *const UPDATES[] = {UPDATING(AS_UPDATE_ENTRY)};
 
 static Verdict do_nothing(Guest *guest, const Instruction *in)
 {
@@ -108,12 +109,22 @@ static Verdict load_address(Guest *guest, const Instruction *in)
     return DONE;
 }
 
-static Verdict zero_extend_word(Guest *guest, const Instruction *in)
+/* MOVZX and MOVSX from a word */
+static Verdict extend_word(Guest *guest, const Instruction *in)
 {
     uint64_t word;
     if (!get_operand(guest, in, in->source, address_of(guest, in), 2, &word))
         return ABANDONED;
-    set_register(guest->cpu, in->destination, in->opcode.size, word);
+    set_register(guest->cpu, in->destination, in->opcode.size,
+                 in->variant ? (uint64_t)(int16_t)word : word);
+    return DONE;
+}
+
+/* CWD, CDQ and CQO */
+static Verdict spread_sign(Guest *guest, const Instruction *in)
+{
+    unsigned size = in->opcode.size;
+    set_register(guest->cpu, 8 * DX, size, sign_extend(guest->cpu->registers[AX], size) >> 63);
     return DONE;
 }
 
@@ -136,8 +147,8 @@ static Verdict jump_if(Guest *guest, const Instruction *in)
     static const uint16_t tested[8] = {OF, CF, ZF, CF | ZF, SF, PF, LESS, LESS | ZF};
     unsigned flags = arithmetic_flags(guest);
     flags |= (flags << 5 ^ flags << 1) & LESS;
-    bool is_negated = in->condition & 1;
-    return !(flags & tested[in->condition >> 1]) == is_negated ? JUMPED : DONE;
+    bool is_negated = in->variant & 1;
+    return !(flags & tested[in->variant >> 1]) == is_negated ? JUMPED : DONE;
 }
 
 /* LOOP */

@@ -42,7 +42,7 @@ static Handler *update_from_immediate(Reader *reader, Instruction *in, Operation
 static Handler *jump(Reader *reader, Instruction *in, Handler *handler, uint8_t opcode,
                      bool is_short)
 {
-    in->condition = opcode & 15;
+    in->variant = opcode & 15;
     in->immediate = read_signed(reader, is_short ? 1 : reader->bits == 16 ? 2 : 4);
     return is_prefix(in->window[0], reader->bits) ? leave_to_unicorn : handler;
 }
@@ -53,7 +53,10 @@ static Handler *decode_two_byte(Reader *reader, Instruction *in)
     if ((opcode & 0xF0) == 0x80)
         return jump(reader, in, jump_if, opcode, false);
     read_operands(reader, in);
-    return opcode == 0x1F ? do_nothing : opcode == 0xB7 ? zero_extend_word : leave_to_unicorn;
+    in->variant = opcode == 0xBF;
+    return opcode == 0x1F                     ? do_nothing
+           : opcode == 0xB7 || opcode == 0xBF ? extend_word
+                                              : leave_to_unicorn;
 }
 
 static Handler *decode_integer(Reader *reader, Instruction *in)
@@ -78,6 +81,7 @@ static Handler *decode_integer(Reader *reader, Instruction *in)
     case 0x88 ... 0x8B: return update_from_operands(reader, in, MOV, opcode & 2);
     case 0x8D: return read_operands(reader, in) < 0xC0 ? load_address : leave_to_unicorn;
     case 0x90: return reader->rex ? leave_to_unicorn : do_nothing;
+    case 0x99: return spread_sign;
     case 0x9E: return reader->bits == 64 ? leave_to_unicorn : load_flags;
     case 0xB8 ... 0xBF:
         if (size == 8)
@@ -94,6 +98,10 @@ static Handler *decode_integer(Reader *reader, Instruction *in)
     case 0xE2: return jump(reader, in, count_down, opcode, true);
     case 0xE9:
     case 0xEB: return jump(reader, in, jump_always, opcode, opcode == 0xEB);
+    case 0xFF:
+        digit = read_operands(reader, in) >> 3 & 7;
+        return digit > 1 ? leave_to_unicorn
+                         : update_from_immediate(reader, in, INC + digit, in->source, 0);
     default:
         if (opcode >= 0x40 || (opcode & 7) > 5)
             return leave_to_unicorn;

@@ -78,7 +78,7 @@ INLINE const uint8_t *code_page(Runner *runner, uint64_t page)
 static void before_unicorn(Guest *guest, const Instruction *in, uint64_t address)
 {
     catch_up(guest, ip_of(guest, in));
-    begin_epoch(guest);
+    guest->plain_limit = 0;
     guest->called_unicorn = true;
     guest->missed_address = address;
 }
@@ -117,7 +117,7 @@ RARE bool store_through_unicorn(Guest *guest, const Instruction *in, uint64_t ad
     return survived_unicorn(guest);
 }
 
-/* Makes Unicorn, and us, forget any code in the bytes that are about to be written. */
+/* Makes Unicorn forget any code in the bytes that are about to be written. */
 RARE void forget_code(Guest *guest, const TlbEntry *entry, uint64_t address, unsigned size)
 {
     Runner *runner = guest->runner;
@@ -127,9 +127,6 @@ RARE void forget_code(Guest *guest, const TlbEntry *entry, uint64_t address, uns
     runner->library.drop_translations(runner->engine, NULL, ram, first, 0);
     if (first < size)
         runner->library.drop_translations(runner->engine, NULL, ram + first, size - first, 0);
-    size_t offset = address + entry->host_offset - (uintptr_t)guest->page;
-    if (offset < guest->highest_checked && offset + size > guest->lowest_checked)
-        begin_epoch(guest);
 }
 
 /* These take 1, 2, 4 or 8 bytes, and return false if the instruction is to be abandoned. */

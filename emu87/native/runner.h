@@ -36,5 +36,4 @@ typedef struct {
     Register constants[CONSTANTS][4];           /* by ModRM and rounding control */
     uint8_t simd_uses[SELECTING_PREFIXES][256]; /* see hook/simd.py */
     Instruction *decoded; /* one for each byte of a few pages; all zero at first */
-    uint64_t epoch;
 } Runner;

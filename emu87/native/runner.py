@@ -45,7 +45,6 @@ class Runner(ctypes.Structure):
         ("constants", c_uint8 * (16 * 4 * len(_CONSTANT_NUMBERS))),
         ("simd_uses", c_uint8 * 256 * 4),
         ("decoded", ctypes.POINTER(c_uint64)),
-        ("epoch", c_uint64),
     )
 
     @classmethod

@@ -1,8 +1,7 @@
 /* The loop that runs a stretch of code within one callback.
  *
  * A stretch stays within one page, as Unicorn must be the one to check that another is executable.
- * Decodings are remembered, and each is compared with the code before its first use in an epoch.
- * A new epoch begins with each callback, and whenever the code may have been written.
+ * Decodings are remembered, but each is compared with the code before every use.
  */
 #pragma once
 
@@ -13,9 +12,11 @@ enum { LONGEST_INTEGER_RUN = 16, LAST_WHOLE_WINDOW = PAGE_BYTES - WINDOW_BYTES }
 
 typedef struct {
     Guest guest;
-    uint64_t page_address, until;
-    int own_code_hooks, integer_allowance;
-    bool may_go_on, has_begun;
+    const uint8_t *page;
+    uint64_t page_address;
+    size_t beginning, end; /* the offsets in the page that may be run */
+    int own_code_hooks;
+    uint8_t copy[WINDOW_BYTES];
 } Stretch;
 
 /* Whether nothing in Unicorn would notice that instructions ran without it. */
@@ -62,14 +63,14 @@ RARE void decode(const Runner *runner, const uint8_t *code, unsigned bits, Instr
 }
 
 /* After a call of Unicorn, and so perhaps of a user's hook: whether all is as it was. */
-RARE bool is_undisturbed(Stretch *stretch)
+static bool is_undisturbed(Stretch *stretch)
 {
     Guest *guest = &stretch->guest;
     Runner *runner = guest->runner;
     guest->called_unicorn = false;
     if (exit_requested(runner) || !is_quiet(&runner->cpu->stack) ||
         !is_unobserved(runner->engine, stretch->own_code_hooks) ||
-        code_page(runner, stretch->page_address) != guest->page)
+        code_page(runner, stretch->page_address) != stretch->page)
         return false;
     guest->context = context_of(runner, &runner->cpu->stack);
     /* The code page may have taken the operand's place in the TLB. */
@@ -77,96 +78,94 @@ RARE bool is_undisturbed(Stretch *stretch)
     return true;
 }
 
-/* Brings a decoding up to date for this epoch, unless the stretch should end before it. */
-INLINE bool admit(Stretch *stretch, Instruction *in)
+/* The code at an offset that is not below `plain_limit`, or NULL if the stretch ends there. */
+static const uint8_t *checked_window(Stretch *stretch, size_t offset)
 {
     Guest *guest = &stretch->guest;
-    size_t offset = in - guest->decoded;
-    uint64_t address = stretch->page_address + offset, ip = ip_of(guest, in);
-    uint8_t copy[WINDOW_BYTES];
-    if (stretch->has_begun && (!stretch->may_go_on || offset >= PAGE_BYTES ||
-                               address == stretch->until || ip != truncated(ip, guest->bits / 8) ||
-                               (unlikely(guest->called_unicorn) && !is_undisturbed(stretch))))
-        return false;
-    const uint8_t *code = window(guest->runner, guest->page, address, copy);
-    if (!code)
-        return false;
-    if (unlikely(memcmp(in->window, code, WINDOW_BYTES) || in->code_bits != guest->bits)) {
-        catch_up(guest, ip);
-        decode(guest->runner, code, guest->bits, in);
-    }
-    stretch->has_begun = true;
-    stretch->integer_allowance = in->is_x87 ? LONGEST_INTEGER_RUN : stretch->integer_allowance - 1;
-    in->epoch = offset + in->length <= PAGE_BYTES ? guest->epoch : 0;
-    if (offset < guest->lowest_checked)
-        guest->lowest_checked = offset;
-    if (offset + in->length > guest->highest_checked)
-        guest->highest_checked = offset + in->length;
-    return stretch->integer_allowance >= 0;
+    if (offset >= stretch->end || (guest->called_unicorn && !is_undisturbed(stretch)))
+        return NULL;
+    guest->plain_limit = stretch->end < LAST_WHOLE_WINDOW ? stretch->end : LAST_WHOLE_WINDOW;
+    return window(guest->runner, stretch->page, stretch->page_address + offset, stretch->copy);
 }
 
-/* A loop is left when somebody wants the run stopped, or when it has no x87 code. */
-INLINE bool may_jump_back(Guest *guest)
+/* Returns the offset of IP in its page. */
+INLINE size_t begin_stretch(Stretch *stretch, Runner *runner, int own_code_hooks)
 {
-    bool ran_x87 = guest->ran_x87;
-    guest->ran_x87 = false;
-    return ran_x87 && !exit_requested(guest->runner) && !guest->runner->stands_aside;
+    Cpu *cpu = runner->cpu;
+    const Engine *engine = runner->engine;
+    Guest *guest = &stretch->guest;
+    guest->runner = runner;
+    guest->cpu = cpu;
+    guest->bits = code_bits(cpu);
+    guest->context = context_of(runner, &cpu->stack);
+    guest->tlb = current_tlb(runner);
+    guest->tlb_ram = &tlbs_of(runner)->ram[privilege_mode(cpu)].entries;
+    guest->memory_is_hooked = has_memory_hooks(engine);
+    guest->called_unicorn = false;
+    guest->last_x87 = guest->last_with_operand = NULL;
+    guest->inexact_count = guest->operand.size = guest->plain_limit = 0;
+
+    const uint64_t address = linear(guest, CS, cpu->ip), offset = address % PAGE_BYTES;
+    stretch->own_code_hooks = own_code_hooks;
+    stretch->page_address = address - offset;
+    stretch->page = code_page(runner, address - offset);
+    guest->page_ip = cpu->ip - offset;
+    guest->decoded = runner->decoded + stretch->page_address % (DECODED_PAGES * PAGE_BYTES);
+
+    /* It stays short of `until`, and of where IP would wrap round. */
+    const uint64_t until = engine->until[engine->nesting - 1] - stretch->page_address;
+    const uint64_t room = truncated(~cpu->ip, guest->bits / 8);
+    stretch->beginning = cpu->ip < offset ? offset - cpu->ip : 0;
+    stretch->end = room < PAGE_BYTES - offset ? offset + room + 1 : PAGE_BYTES;
+    if (until < offset && until >= stretch->beginning)
+        stretch->beginning = until + 1;
+    if (until > offset && until < stretch->end)
+        stretch->end = until;
+    if (!is_unobserved(engine, own_code_hooks))
+        stretch->end = offset + 1;
+    return offset;
 }
 
 /* Returns true if the instruction that it stops at is for Python, false if it is for Unicorn. */
 RARE bool run_stretch(Runner *runner, int own_code_hooks, bool *moved)
 {
-    Cpu *cpu = runner->cpu;
-    const Engine *engine = runner->engine;
-    Stretch stretch = {
-        .guest =
-            {
-                .runner = runner,
-                .cpu = cpu,
-                .bits = code_bits(cpu),
-                .context = context_of(runner, &cpu->stack),
-                .tlb = current_tlb(runner),
-                .tlb_ram = &tlbs_of(runner)->ram[privilege_mode(cpu)].entries,
-                .memory_is_hooked = has_memory_hooks(engine),
-            },
-        .until = engine->until[engine->nesting - 1],
-        .own_code_hooks = own_code_hooks,
-        .integer_allowance = 1,
-        .may_go_on = is_unobserved(engine, own_code_hooks),
-    };
+    Stretch stretch;
     Guest *guest = &stretch.guest;
-    const uint64_t start = linear(guest, CS, cpu->ip);
-    stretch.page_address = page_of(start);
-    guest->page = code_page(runner, stretch.page_address);
-    guest->page_ip = cpu->ip - start % PAGE_BYTES;
-    guest->decoded = runner->decoded + stretch.page_address % (DECODED_PAGES * PAGE_BYTES);
-    begin_epoch(guest);
-    Instruction *in = guest->decoded + start % PAGE_BYTES;
-    if (!guest->page || cpu->system_flags & TRAP_FLAG || !is_quiet(&cpu->stack) ||
-        !admit(&stretch, in) || in->run == leave_to_unicorn)
+    size_t offset = begin_stretch(&stretch, runner, own_code_hooks);
+    if (!stretch.page || runner->cpu->system_flags & TRAP_FLAG || !is_quiet(&runner->cpu->stack))
         return true;
 
-    Verdict verdict;
-    int64_t last_jump = 0;
-    do {
-        verdict = in->run(guest, in);
-        if (unlikely(verdict > JUMPED))
+    Verdict verdict = DONE;
+    bool has_moved = false, declined_x87 = false;
+    for (unsigned integer_run = 0; integer_run < LONGEST_INTEGER_RUN;) {
+        const uint8_t *code;
+        if (!unlikely(offset >= guest->plain_limit))
+            code = stretch.page + offset;
+        else if (!(code = checked_window(&stretch, offset)))
             break;
-        *moved = true;
-        int64_t jump = in->immediate;
-        in += in->length;
-        if (verdict == JUMPED) {
-            if ((size_t)(in - guest->decoded + jump) >= PAGE_BYTES ||
-                (jump < 0 && !may_jump_back(guest))) {
-                last_jump = jump;
-                break;
-            }
-            in += jump;
+        Instruction *in = &guest->decoded[offset];
+        if (unlikely(memcmp(in->window, code, WINDOW_BYTES) || in->code_bits != guest->bits)) {
+            catch_up(guest, ip_of(guest, in));
+            decode(runner, code, guest->bits, in);
         }
-    } while (in->epoch == guest->epoch || admit(&stretch, in));
+        verdict = in->run(guest, in);
+        if (unlikely(verdict > JUMPED)) {
+            declined_x87 = verdict == DECLINED && in->is_x87;
+            break;
+        }
+        has_moved = true;
+        integer_run = in->is_x87 ? 0 : integer_run + 1;
+        offset += in->length;
+        if (verdict == JUMPED) {
+            offset += in->immediate;
+            if (offset < stretch.beginning || exit_requested(runner) || runner->stands_aside)
+                break;
+        }
+    }
 
     if (verdict != ABANDONED)
-        catch_up(guest, ip_of(guest, in) + last_jump);
+        catch_up(guest, guest->page_ip + offset);
     runner->operand = guest->operand;
-    return verdict == DECLINED && in->is_x87;
+    *moved = has_moved;
+    return declined_x87 || (!has_moved && verdict != ABANDONED);
 }

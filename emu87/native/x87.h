@@ -293,7 +293,6 @@ INLINE Verdict run_x87(Guest *guest, const Instruction *in, Action action, bool 
     if (unlikely(verdict != DONE))
         return verdict;
     guest->runner->executed[in->number]++;
-    guest->ran_x87 = true;
     if (has_memory)
         guest->operand.size = 0;
     if (action < FIRST_CONTROL_ACTION) {
