@@ -1,6 +1,7 @@
 """Memory as the BIOS leaves it, with the vector table and the ROM handlers that it points at."""
 
 import struct
+from functools import cache
 
 from unicorn import Uc
 
@@ -57,6 +58,7 @@ def install(uc: Uc, memory: Memory, chip: Chip) -> None:
     bios.model = _PC_XT if chip.has_interrupt_mask else _PC_AT
 
 
+@cache
 def rom_handler(vector: int) -> Far:
     """It is an INT of its own vector, which the machine knows by its address and serves."""
     return Far(_HANDLERS.offset + _HANDLER_SIZE * vector, _HANDLERS.segment)

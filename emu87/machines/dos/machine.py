@@ -16,7 +16,7 @@ from emu87.machines.launch import Launch
 from emu87.machines.machine import Machine
 from emu87.machines.watchdog import PERIOD
 
-_FIRST_SERVICE = 0x10
+_FIRST_SERVICE, _FIRST_PRIVATE_VECTOR = 0x10, 0x80
 
 
 class DosMachine(Machine):
@@ -58,6 +58,9 @@ class DosMachine(Machine):
             if self._take_math_interrupt():
                 return
             self.cpu.ip += firmware.INT_LENGTH
+        if vector >= _FIRST_PRIVATE_VECTOR:
+            # Turbo Basic draws and scrolls with no system call, but calls its library by INT.
+            self._pc.screen.update()
         interrupt(self._pc, vector)
 
     def cpu_exception(self, vector: int) -> None:

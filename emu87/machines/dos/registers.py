@@ -1,5 +1,6 @@
 """The real-mode CPU's registers and stack, by the names that DOS's manuals use."""
 
+import struct
 from typing import NamedTuple
 
 from emu87.hook.guest import GuestCpu
@@ -101,9 +102,13 @@ class Registers:
         self.cpu.ip, self.cs = target
 
     def push(self, *words: int) -> None:
-        for word in words:
-            self.sp -= 2
-            self._memory.write_int(Far(self.sp, self.ss).linear, 2, word)
+        size, sp = 2 * len(words), self.sp
+        if len(words) > 1 and sp < size:  # they wrap round the segment
+            for word in words:
+                self.push(word)
+            return
+        self.sp = sp = sp - size & 0xFFFF
+        self._memory.write(16 * self.ss + sp, struct.pack(f"<{len(words)}H", *reversed(words)))
 
     def pop(self) -> int:
         word = self._memory.read_int(Far(self.sp, self.ss).linear, 2)
@@ -111,9 +116,8 @@ class Registers:
         return word
 
     def enter_handler(self, handler: Far) -> None:
-        flags = self.cpu.eflags
-        self.push(flags, self.cs, self.cpu.ip)
-        self.cpu.eflags = flags & ~(_TRAP | _INTERRUPTS)
+        self.push(self.cpu.eflags & 0xFFFF, self.cs, self.cpu.ip & 0xFFFF)
+        self.cpu.engine.state.system_flags &= ~(_TRAP | _INTERRUPTS)
         self.jump(handler)
 
     def leave_handler(self) -> None:

@@ -91,7 +91,7 @@ class Transcript:
             pairs = zip(self._rows[lines:], rows, strict=False)
             return sum(old == new != BLANK_ROW for old, new in pairs)
 
-        if sum(old != new for old, new in zip(self._rows, rows, strict=True)) < 3:
+        if sum(old != new for old, new in zip(self._rows, rows, strict=True)) < 2:
             return 0
         return max(range(ROWS - 1), key=kept)
 

@@ -124,6 +124,31 @@ def test_no_line_is_lost_to_scrolling(pc, dos, by_bios):
     assert lines(pc, dos) == expected
 
 
+def test_scrolling_between_a_run_times_own_interrupts_loses_nothing(pc):
+    source = """
+        hook 0BBh, print
+        push 0B800h
+        pop es
+        push es
+        pop ds
+        mov al, '0'
+    again:
+        int 0BBh
+        inc al
+        cmp al, '0' + 60
+        jne again
+        exit 0
+    print:
+        mov si, 160
+        xor di, di
+        mov cx, 24 * 80
+        rep movsw
+        stosb
+        iret
+    """
+    assert pc.run(source).out.split() == [bytes([ord("0") + line]) for line in range(60)]
+
+
 def test_changed_lines_are_written_again_and_cleared_ones_are_kept(pc, dos):
     draw(dos, 0, 2, b"step 10 of 12")
     draw(dos, 0, 8, b"1")

@@ -88,9 +88,10 @@ def test_no_tick_passes_a_closed_gate(pc, gate):
         )
 
 
-def test_tick_counter_in_memory_moves(pc):
+@pytest.mark.parametrize("unicorn_fpu", [False, True])
+def test_tick_counter_in_memory_moves(pc, unicorn_fpu):
     source = "push 40h\npop ds\nmov al, [6Ch]\nidle: cmp al, [6Ch]\nje idle\nexit 1"
-    assert pc.run(source).code == 1
+    assert pc.run(source, unicorn_fpu=unicorn_fpu).code == 1
 
 
 def test_date_and_time_come_from_the_launch(pc):
