@@ -13,7 +13,7 @@ from emu87.machines.dos.errors import Code, DosError, host_errors
 # Bits of the word that IOCTL reports.
 RAW, NOT_AT_END, IS_DEVICE = 0x20, 0x40, 0x80
 _IS_NUL, _UNWRITTEN = 0x04, 0x40
-DISK_FILE = DRIVE_NUMBER - 1
+_DISK_FILE = DRIVE_NUMBER - 1
 
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -67,7 +67,7 @@ class HostFile(OpenFile):
     @host_errors()
     def __init__(self, path: Path, flags: int) -> None:
         super().__init__()
-        self.information = DISK_FILE | _UNWRITTEN
+        self.information = _DISK_FILE | _UNWRITTEN
         self._stamp: int | None = None
         if path.exists():
             mode = path.stat().st_mode

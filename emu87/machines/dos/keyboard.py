@@ -9,8 +9,8 @@ from emu87.machines.dos.idling import Idling
 from emu87.machines.dos.terminal import CODE_PAGE, Stream
 from emu87.machines.machine import Machine
 
-BACKSPACE, ENTER, END_OF_FILE, ESCAPE = 0x08, 0x0D, 0x1A, 0x1B
-_CTRL_D = 0x04
+ENTER, END_OF_FILE = 0x0D, 0x1A
+_CTRL_D, _BACKSPACE, _ESCAPE = 0x04, 0x08, 0x1B
 
 # What a program may ask for after its input has ended, before it is stopped.
 _LAST_KEYS = bytes([END_OF_FILE, ENTER] * 4)
@@ -42,7 +42,7 @@ _ESCAPE_SEQUENCES = (
 )
 
 
-def key_of(character: int) -> int:
+def _key_of(character: int) -> int:
     """A key is its scan code in the high byte, and its character or 0 in the low."""
     letter = character | 0x40 if character < 0x20 else character
     return _SCAN_CODES.get(character, _SCAN_CODES.get(letter, 0)) << 8 | character
@@ -54,8 +54,8 @@ def edit_line(
     """Let the user type a line. Returns it, and the character that ended it."""
     line = b""
     while (character := take()) not in (ENTER, END_OF_FILE):
-        if character in (BACKSPACE, ESCAPE):
-            kept = line[:-1] if character == BACKSPACE else b""
+        if character in (_BACKSPACE, _ESCAPE):
+            kept = line[:-1] if character == _BACKSPACE else b""
             echo(b"\b \b" * (len(line) - len(kept)))
             line = kept
         elif character == 0:
@@ -98,7 +98,7 @@ class Keyboard:
         if not self._piped or (as_typed and not is_wanted and not self._has_shown_key):
             return None
         self._has_shown_key = True
-        return key_of(self._piped[:1].replace(b"\n", b"\r")[0])
+        return _key_of(self._piped[:1].replace(b"\n", b"\r")[0])
 
     def take(self) -> int:
         self._before_waiting()
@@ -116,7 +116,7 @@ class Keyboard:
         if self._piped.startswith(b"\r\n"):
             del self._piped[0]
         character = self._piped.pop(0)
-        return key_of(ENTER if character == ord("\n") else character)
+        return _key_of(ENTER if character == ord("\n") else character)
 
     def press(self, key: int) -> None:
         self._keys.append(key)
@@ -158,8 +158,8 @@ class Keyboard:
         for match in _TERMINAL_KEY.finditer(data.decode(self.stream.encoding, "replace")):
             if match[1] is None:
                 character = match[0].encode(CODE_PAGE, "replace")[0]
-                synonyms = {ord("\n"): ENTER, 0x7F: BACKSPACE, _CTRL_D: END_OF_FILE}
-                self.press(key_of(synonyms.get(character, character)))
+                synonyms = {ord("\n"): ENTER, 0x7F: _BACKSPACE, _CTRL_D: END_OF_FILE}
+                self.press(_key_of(synonyms.get(character, character)))
             elif match[1] in _ESCAPE_SEQUENCES:
                 self.press(_ESCAPE_SEQUENCES[match[1]] << 8)
 
@@ -175,4 +175,4 @@ class Keyboard:
         """Enough for `Press any key` and `Press Enter`, but not to keep a menu turning."""
         if not self._last_keys:
             raise Stop(_NO_MORE_INPUT)
-        self.press(key_of(self._last_keys.popleft()))
+        self.press(_key_of(self._last_keys.popleft()))

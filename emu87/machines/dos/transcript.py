@@ -3,7 +3,7 @@
 from emu87.machines.dos.terminal import CODE_PAGE, Stream
 
 ROWS, COLUMNS = 25, 80
-BLANK_ROW = b" " * COLUMNS
+_BLANK_ROW = b" " * COLUMNS
 
 _NEWLINE = b"\r\n"
 _CONTROLS = bytes([*range(1, 0x20), 0x7F])
@@ -16,14 +16,14 @@ class Transcript:
 
     def __init__(self, stream: Stream) -> None:
         self._stream = stream
-        self._rows = [BLANK_ROW] * ROWS  # what the reader has been shown
+        self._rows = [_BLANK_ROW] * ROWS  # what the reader has been shown
         self._row = self._column = 0
         self._is_amending = False
 
     def show(self, rows: list[bytes]) -> None:
         if rows == self._rows:
             return
-        if rows == [BLANK_ROW] * ROWS:
+        if rows == [_BLANK_ROW] * ROWS:
             self._turn_page()
         elif lines := self._scrolled_by(rows):
             self._scroll_all(lines)
@@ -69,7 +69,7 @@ class Transcript:
         """Go below any text that a terminal's next output would overwrite."""
         self._complete_line()
         if self._stream.is_terminal:
-            used = [row for row in range(ROWS) if self._rows[row] != BLANK_ROW]
+            used = [row for row in range(ROWS) if self._rows[row] != _BLANK_ROW]
             if used and (used[-1], len(self._rows[used[-1]].rstrip())) > (self._row, self._column):
                 self.move_to(used[-1] + 1, 0)
 
@@ -78,10 +78,10 @@ class Transcript:
         self.leave()
         if self._column:
             self._stream.write(_NEWLINE)
-        self._rows, self._row, self._column = [BLANK_ROW] * ROWS, 0, 0
+        self._rows, self._row, self._column = [_BLANK_ROW] * ROWS, 0, 0
 
     def _scroll_all(self, lines: int) -> None:
-        self._rows = self._rows[lines:] + [BLANK_ROW] * lines
+        self._rows = self._rows[lines:] + [_BLANK_ROW] * lines
         self._row -= lines
 
     def _scrolled_by(self, rows: list[bytes]) -> int:
@@ -89,7 +89,7 @@ class Transcript:
 
         def kept(lines: int) -> int:
             pairs = zip(self._rows[lines:], rows, strict=False)
-            return sum(old == new != BLANK_ROW for old, new in pairs)
+            return sum(old == new != _BLANK_ROW for old, new in pairs)
 
         if sum(old != new for old, new in zip(self._rows, rows, strict=True)) < 2:
             return 0
