@@ -202,6 +202,14 @@ def test_emulator_interrupts_go_to_the_programs_handler(pc):
     assert pc.run(f"hook 35h, handler\n{EMULATED}\nhandler: exit 35h").code == 0x35
 
 
+@pytest.mark.parametrize(
+    "handler, opcode", [("sti\nfwait\niret", 0x90), ("fwait\nnop\niret", 0xCD)]
+)
+def test_handler_that_only_waits_is_patched_away(pc, handler, opcode):
+    source = f"hook 3Dh, handler\nsite: int 3Dh\nexit [site]\nhandler: {handler}"
+    assert pc.run(source).code == opcode
+
+
 def test_borlands_shortcut_needs_a_handler(pc):
     with pytest.raises(Crash, match="INT 3Eh"):
         pc.run(b"\xcd\x3e\xec\x90")

@@ -30,7 +30,8 @@ _FAILURES_IN_AH = {0x13: 0x01, 0x14: 0x80, 0x15: 0x86, 0x1A: 0x86, 0x25: 0x80, 0
 
 def interrupt(pc: Pc, vector: int) -> None:
     """Go through the vector table."""
-    if handler := firmware.program_handler(pc.memory, vector):
+    handler = firmware.program_handler(pc.memory, vector)
+    if handler and not emulator.only_waits(pc, vector, handler):
         pc.registers.enter_handler(handler)
     else:
         serve(pc, vector)

@@ -8,13 +8,19 @@ from emu87.isa.instruction import CS, DS, ES, ESCAPE_BYTE, SEGMENT_PREFIXES, SS,
 from emu87.machines.dos.errors import Stop, Unserved
 from emu87.machines.dos.firmware import INT, INT_LENGTH
 from emu87.machines.dos.pc import Pc
-from emu87.machines.dos.registers import Registers
+from emu87.machines.dos.registers import Far, Registers
 from emu87.machines.dos.services.table import Services
 
 _FIRST_ESCAPE, _WITH_SEGMENT, _LONE_WAIT, _SHORTCUT = 0x34, 0x3C, 0x3D, 0x3E
 _NOP = 0x90
+_PLAIN_WAIT_HANDLER = bytes.fromhex("fb 9b cf")  # STI; WAIT; IRET
 
 serves = Services()
+
+
+def only_waits(pc: Pc, vector: int, handler: Far) -> bool:
+    """QuickBASIC calls such a handler after every statement. The patch does the same, faster."""
+    return vector == _LONE_WAIT and pc.memory.read(handler.linear, 3) == _PLAIN_WAIT_HANDLER
 
 
 def restore_instruction(pc: Pc, r: Registers) -> None:
