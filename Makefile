@@ -27,4 +27,5 @@ programs:
 .venv/installed: pyproject.toml $(wildcard emu87/native/*.[ch])
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/python -m compileall -q emu87
 	touch $@

@@ -4,7 +4,6 @@ Usage: python benchmarks/measure.py [KERNEL...]
 """
 
 import math
-import os
 import subprocess
 import sys
 import tempfile
@@ -61,6 +60,8 @@ class Kernel:
         with tempfile.TemporaryFile() as output:
             launch = self.launch._replace(stdout=output.fileno(), unicorn_fpu=way != "run")
             machine = load(launch)
+            if way != "run":
+                machine.coprocessor.arm = lambda: None  # leave Unicorn as it comes
             if way == "attach":
                 emu87.attach(machine.uc, machine.chip.name)
             start = time.process_time()
@@ -88,14 +89,19 @@ def compare_ways(kernel: Kernel) -> tuple[float, float]:
     return run / unicorn, attach / unicorn
 
 
-def resources(*arguments: object) -> tuple[float, int]:
-    """CPU seconds and peak KiB of a new Python process."""
-    command = [sys.executable, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{' '.join(command)} failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss
+def resources(*arguments: object) -> list[float]:
+    """CPU seconds and peak KiB of a new Python process.
+
+    A small parent starts it, as a child's peak is never below its parent's.
+    """
+    parent = (
+        "import resource, subprocess, sys;"
+        "subprocess.run([sys.executable, *sys.argv[1:]], stdout=subprocess.DEVNULL, check=True);"
+        "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
+        "print(used.ru_utime + used.ru_stime, used.ru_maxrss)"
+    )
+    command = [sys.executable, "-c", parent, *map(str, arguments)]
+    return [float(figure) for figure in subprocess.check_output(command).split()]
 
 
 def report_start_up_and_memory(folder: Path, shrink: int) -> None:

@@ -2,7 +2,7 @@
 
 from emu87.core import Core
 from emu87.errors import Error, InvalidInstruction
-from emu87.isa.decoder import LONGEST_INSTRUCTION, decode
+from emu87.isa.decoder import decode_stretch
 from emu87.isa.instruction import AX, Instruction
 
 MEMORY_SIZE = 0x10000
@@ -64,14 +64,7 @@ class StandaloneCpu:
 
 
 def _decode_all(code: bytes, bits: int, core: Core) -> list[Instruction]:
-    instructions, position = [], 0
-    while position < len(code):
-        window = code[position : position + LONGEST_INSTRUCTION]
-        instruction = decode(window, bits, core.opcodes)
-        if instruction is None:
-            raise InvalidInstruction(
-                f"{window[:8].hex(' ')} does not begin a whole x87 instruction"
-            )
-        instructions.append(instruction)
-        position += len(instruction.code)
+    instructions = decode_stretch(code, bits, core.opcodes)
+    if rest := code[sum(len(instruction.code) for instruction in instructions) :]:
+        raise InvalidInstruction(f"{rest[:8].hex(' ')} does not begin a whole x87 instruction")
     return instructions

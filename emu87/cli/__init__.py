@@ -88,4 +88,6 @@ def cli() -> None:
 
 
 def main() -> None:
+    if sys.stdout is None:  # it was closed before we started
+        discard_output()
     cli(prog_name="emu87")

@@ -25,7 +25,7 @@ from emu87.regstack.stack import RegisterStack
 
 CODE_CALLBACK = ctypes.CFUNCTYPE(None, c_void_p, c_uint64, c_uint32, c_void_p)
 _TRAP_FLAG = 0x100
-_REMEMBERED_DECODINGS = 1 << 14
+REMEMBERED_DECODINGS = 1 << 14
 
 
 class Coprocessor:
@@ -38,7 +38,7 @@ class Coprocessor:
         self.stack = RegisterStack.of(chip, self.engine.fpu_address)
         self.core = Core(self.stack, self.cpu)
         # Keyed by the code itself, so patched code is never decoded stale.
-        self._decode = lru_cache(_REMEMBERED_DECODINGS)(partial(decode, table=self.core.opcodes))
+        self._decode = lru_cache(REMEMBERED_DECODINGS)(partial(decode, table=self.core.opcodes))
         self._code_callback = self._c_callback(CODE_CALLBACK, self._before_instruction)
         self._code_hook: int | None = None
         self._just_skipped = ctypes.c_bool()
@@ -75,13 +75,15 @@ class Coprocessor:
         # An earlier hook may have stopped the run or sent it elsewhere.
         if self.engine.exit_requested.value:
             return
+        bits = self.cpu.bits
         code = self.cpu.fetch()
-        instruction = self._decode(code, self.cpu.bits)
+        instruction = self._decode(code, bits)
         if self._is_for_unicorn(instruction, code):
             return
-        vector, next_ip = self._attempt(instruction, code)
-        if next_ip is not None:
-            self.uc.reg_write(UC_X86_REG_RIP if self.cpu.bits == 64 else UC_X86_REG_EIP, next_ip)
+        vector, length = self._attempt(instruction, code)
+        if length:
+            next_ip = (self.cpu.ip + length) % (1 << bits)
+            self.uc.reg_write(UC_X86_REG_RIP if bits == 64 else UC_X86_REG_EIP, next_ip)
             self._just_skipped.value = vector is None
         if vector is not None:
             self._deliver(vector)
@@ -99,26 +101,24 @@ class Coprocessor:
             )
         return bool(hflags & (EMULATE_COPROCESSOR | TASK_SWITCHED))
 
-    def _attempt(
-        self, instruction: Instruction | None, code: bytes
-    ) -> tuple[int | None, int | None]:
-        """Return the exception to deliver, if any, and the next IP if the instruction is done."""
+    def _attempt(self, instruction: Instruction | None, code: bytes) -> tuple[int | None, int]:
+        """Return the exception to deliver, if any, and the instruction's length if it is done."""
         try:
             if instruction:
                 self.core.run(instruction)
                 length = len(instruction.code)
-            elif not (length := simd.assist(self.core, self.cpu, code)):
-                return None, None
+            else:
+                length = simd.assist(self.core, self.cpu, code)
         except UnmaskedException:
-            return MATH_FAULT, None
+            return MATH_FAULT, 0
         except InvalidInstruction:
-            return INVALID_OPCODE, None
+            return INVALID_OPCODE, 0
         except Fault as fault:
-            return fault.vector, None
+            return fault.vector, 0
         except Abandoned:
-            return None, None
-        stepping = self.engine.state.system_flags & _TRAP_FLAG
-        return SINGLE_STEP if stepping else None, (self.cpu.ip + length) % (1 << self.cpu.bits)
+            return None, 0
+        stepping = length and self.engine.state.system_flags & _TRAP_FLAG
+        return SINGLE_STEP if stepping else None, length
 
     def _deliver(self, vector: int) -> None:
         self.engine.raise_exception(vector)

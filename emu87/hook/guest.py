@@ -14,6 +14,7 @@ from emu87.isa.decoder import LONGEST_INSTRUCTION
 from emu87.isa.instruction import AX, CS, FS
 
 PAGE_SIZE = 0x1000
+LONGEST_FETCH = 128
 _PROTECTION_ENABLE, _PAGING = 1, 1 << 31  # in CR0
 _VIRTUAL_8086 = 1 << 17  # in EFLAGS
 
@@ -66,8 +67,8 @@ class GuestCpu:
         self._segments = list(engine.state.segments)
         self._control_registers = engine.state.control_registers
         self._accessors = memory_accessors()
-        self._code = ctypes.create_string_buffer(LONGEST_INSTRUCTION)
-        self._physical = ctypes.pointer(c_uint64())
+        self._code = ctypes.create_string_buffer(LONGEST_FETCH)
+        self._physical = ctypes.create_string_buffer(8)
         self._read_virtual = function(
             "uc_vmem_read", c_int, c_size_t, c_uint64, c_int, c_void_p, c_size_t
         )
@@ -85,7 +86,8 @@ class GuestCpu:
 
     @property
     def linear_ip(self) -> int:
-        return self.segment(CS)[1] + self.ip
+        ip: int = self._state.ip
+        return ip + self.segment(CS)[1]
 
     @property
     def bits(self) -> int:
@@ -118,21 +120,22 @@ class GuestCpu:
     def set_ax(self, value: int) -> None:
         self._registers[AX] = self._registers[AX] & ~0xFFFF | value
 
-    def fetch(self) -> bytes:
-        """The bytes at IP: as many as an instruction can have, if that many are there."""
-        engine, address = self.engine, self.linear_ip
-        on_this_page = min(-address % PAGE_SIZE or PAGE_SIZE, LONGEST_INSTRUCTION)
+    def fetch(self, size: int = LONGEST_INSTRUCTION) -> bytes:
+        """Up to `size` bytes at IP, going on into the next page only for one instruction."""
+        address = self.linear_ip
+        on_this_page = PAGE_SIZE - address % PAGE_SIZE
         if on_this_page < LONGEST_INSTRUCTION:
             # A look at a missing page must not leave a page fault behind.
-            saved = engine.exception.value, self._control_registers[2]
-            missing = self._read_virtual(
-                engine.handle, address, UC_PROT_EXEC, self._code, LONGEST_INSTRUCTION
-            )
-            engine.exception.value, self._control_registers[2] = saved
-            if not missing:
-                return self._code.raw
-        missing = self._read_virtual(engine.handle, address, UC_PROT_EXEC, self._code, on_this_page)
-        return b"" if missing else self._code.raw[:on_this_page]
+            saved = self.engine.exception.value, self._control_registers[2]
+            code = self._read_code(address, LONGEST_INSTRUCTION)
+            self.engine.exception.value, self._control_registers[2] = saved
+            if code:
+                return code
+        return self._read_code(address, size if size < on_this_page else on_this_page)
+
+    def _read_code(self, address: int, size: int) -> bytes:
+        missing = self._read_virtual(self.engine.handle, address, UC_PROT_EXEC, self._code, size)
+        return b"" if missing else self._code.raw[:size]
 
     def read(self, address: int, size: int) -> int:
         if self.loaded_operand and (loaded := self.loaded_operand()) is not None:
@@ -166,8 +169,8 @@ class GuestCpu:
         if not self._state.hflags & CODE_64:
             address &= 0xFFFFFFFF
         if self._control_registers[0] & _PAGING or engine.has_tlb_hook():
-            last_page = (address + size - 1) // PAGE_SIZE * PAGE_SIZE
-            for probe in address, max(address, last_page):
+            next_page = address - address % PAGE_SIZE + PAGE_SIZE
+            for probe in (address, next_page) if address + size > next_page else (address,):
                 if self._translate(engine.handle, probe, access, self._physical):
                     raise Fault(engine.exception.value)
         return address

@@ -79,7 +79,8 @@ def address_of(c_function: Any) -> int | None:
 def function(name: str, result: Any, *arguments: Any) -> Any:
     """A function of the very library that the Python binding has loaded."""
     try:
-        return ctypes.CFUNCTYPE(result, *arguments)((name, uclib))
+        # These are all brief, and quicker to call without letting go of the interpreter lock.
+        return ctypes.PYFUNCTYPE(result, *arguments)((name, uclib))
     except AttributeError:
         raise Error(f"this build of Unicorn hides {name}; emu87 needs Linux or macOS") from None
 

@@ -3,15 +3,17 @@
 import ctypes
 from collections.abc import Callable
 from ctypes import c_uint32, c_void_p
+from functools import lru_cache, partial
 
 from unicorn import UC_HOOK_INSN_INVALID, UC_HOOK_INTR, Uc
 from unicorn.x86_const import UC_X86_REG_FPCW
 
 from emu87.chips import Chip
-from emu87.hook.coprocessor import Coprocessor
-from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.coprocessor import REMEMBERED_DECODINGS, Coprocessor
+from emu87.hook.guest import LONGEST_FETCH
 from emu87.hook.internals import EMULATE_COPROCESSOR, TASK_SWITCHED
 from emu87.hook.vectors import INVALID_OPCODE, MATH_FAULT, NO_COPROCESSOR
+from emu87.isa.decoder import decode_stretch
 
 InterruptHandler = Callable[[int, bool], None]
 """Takes a vector and whether an INT instruction raised it. IP is past an INT, and on a fault."""
@@ -39,6 +41,9 @@ class TrappingCoprocessor(Coprocessor):
         self._serves = serves
         self._stop_wanted = False
         self._python_only = False
+        self._decode_stretch = lru_cache(REMEMBERED_DECODINGS)(
+            partial(decode_stretch, table=self.core.opcodes)
+        )
         self._interrupt_callback = self._c_callback(_INTERRUPT_CALLBACK, self._on_interrupt)
         fast_path, callback = self._fast_path, self._interrupt_callback
         hook = fast_path.interrupt_hook(callback) if fast_path else (callback, 0)
@@ -62,7 +67,7 @@ class TrappingCoprocessor(Coprocessor):
         self._bypass_fast_path(self._python_only or self._stop_wanted)
         # Unicorn's checks after each memory access would let `request_stop` cut an instruction
         # in two. Without them it waits for the end of a block.
-        self.engine.no_exit_checks.value = trapping
+        self.engine.no_exit_checks.value = not hooked
         if trapping:
             state.hflags |= _TRAPPING
             state.control_registers[0] |= _NUMERIC_ERROR | _CR0_TASK_SWITCHED
@@ -106,23 +111,23 @@ class TrappingCoprocessor(Coprocessor):
         return True
 
     def _serve_trap(self) -> None:
-        """Run the stretch of x87 code at IP, as far as the end of its page."""
-        cpu = self.cpu
-        code = cpu.fetch()
-        instruction = self._decode(code, cpu.bits)
-        if instruction is None:
+        """Run the stretch of x87 code at IP, or its first alone if the native engine can go on."""
+        cpu, core, exit_requested = self.cpu, self.core, self.engine.exit_requested
+        start, bits = cpu.linear_ip, cpu.bits
+        code = cpu.fetch(LONGEST_FETCH)
+        stretch = self._decode_stretch(code, bits)
+        if not stretch:
             self.needs_code_hook = True
             self.arm()
-        page = cpu.linear_ip // PAGE_SIZE
-        has_faster_engine = self._fast_path and not self._python_only
-        while instruction and not self.engine.exit_requested.value:
-            vector, next_ip = self._attempt(instruction, code)
-            if next_ip is not None:
-                cpu.ip = next_ip
+        for instruction in stretch[:1] if self._fast_path and not self._python_only else stretch:
+            if exit_requested.value:
+                return
+            vector, length = self._attempt(instruction, code)
+            cpu.ip = (cpu.ip + length) % (1 << bits)
             if vector is not None:
                 self._handler(vector, False)
-                break
-            if has_faster_engine or next_ip is None or cpu.linear_ip // PAGE_SIZE != page:
-                break
-            code = cpu.fetch()
-            instruction = self._decode(code, cpu.bits)
+            may_have_patched = (
+                instruction.address and abs(core.operand_address - start) < LONGEST_FETCH
+            )
+            if vector is not None or not length or may_have_patched:
+                return

@@ -81,6 +81,15 @@ def decode(code: bytes, bits: int, table: OpcodeTable = OPCODES) -> Instruction 
     return Instruction(code[:end], number, table[number], number & 7, address, start, wide, locked)
 
 
+def decode_stretch(code: bytes, bits: int, table: OpcodeTable) -> list[Instruction]:
+    """The x87 instructions that `code` begins with, as far as the first that is not one."""
+    stretch, position = [], 0
+    while instruction := decode(code[position : position + LONGEST_INSTRUCTION], bits, table):
+        stretch.append(instruction)
+        position += len(instruction.code)
+    return stretch
+
+
 def decode_address(
     code: bytes, position: int, bits: int, prefixes: Prefixes
 ) -> tuple[Address, int]:

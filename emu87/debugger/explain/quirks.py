@@ -149,8 +149,8 @@ def _of_early_instructions(operation: Operation) -> Iterator[str]:
         yield f"{_EARLY} skip FSCALE if either operand is zero, and cannot scale by infinity."
     elif operation.is_one_of("fprem") and not step.raised & IE:
         yield (
-            f"{_EARLY} reduce by up to 63 bits at a time, and leave old condition codes where "
-            "the quotient has fewer than three bits. Later chips take 32 to 63, and clear them."
+            f"{_EARLY} reduce by up to 63 bits at a time, and report quotient bits after a "
+            "partial step too. Later chips take 32 to 63 bits, and clear the codes until the end."
         )
     elif operation.is_one_of("fldenv", "frstor", "fnstenv", "fnsave") and step.instruction.wide:
         yield f"{_EARLY} have only 16-bit save images. Later chips follow the operand size."
