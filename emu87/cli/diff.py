@@ -37,7 +37,7 @@ def model(name: str) -> Chip | None:
 )
 @click.option(
     "--timeout",
-    type=click.FloatRange(0, min_open=True),
+    type=options.seconds,
     metavar="SECONDS",
     help="Give up after this long.",
 )

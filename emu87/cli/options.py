@@ -30,6 +30,13 @@ def address(text: str) -> int:
     raise ValueError(f"{text!r} is not an address; write one like 0x7c00")
 
 
+def seconds(text: str) -> float:
+    with suppress(ValueError):
+        if (number := float(text)) > 0:
+            return number
+    raise ValueError(f"{text!r} is not a positive number of seconds")
+
+
 def model_option(default: str) -> Callable[[Command], Command]:
     text = f"The chip: {', '.join(CHIPS)}.  [default: {default}]"
     return click.option("-m", "--model", "chip", type=find_chip, metavar="MODEL", help=text)

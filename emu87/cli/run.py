@@ -19,7 +19,7 @@ TIME_LIMIT = 124
 @click.option("--stats", is_flag=True, help="Report the x87 instructions that ran, and their time.")
 @click.option(
     "--timeout",
-    type=click.FloatRange(0, min_open=True),
+    type=options.seconds,
     metavar="SECONDS",
     help="Stop the guest after this long.",
 )

@@ -364,7 +364,8 @@ class TestMemory:
 
     @with_and_without
     def test_long_mode_addresses(self, model):
-        code = "fild word [gs:r9 + r12*2]; fiadd word [rel one]; a32 fiadd word [eax]; jmp end; one: dw 1; end:"
+        code = """fild word [gs:r9 + r12*2]; fiadd word [rel one]; a32 fiadd word [eax]
+            jmp end; one: dw 1; end:"""
         engine = Engine(code, 64, model)
         engine["gs_base"], engine["r9"], engine["r12"], engine["rax"] = (
             DATA,
@@ -378,7 +379,8 @@ class TestMemory:
     @with_and_without
     def test_paging(self, model):
         virtual, tables = 0x123000, 0x10000
-        code = f"fild word [{virtual}]; fistp word [{virtual + 2}]; fld1; fstp dword [{virtual + 0x1000}]"
+        code = f"""fild word [{virtual}]; fistp word [{virtual + 2}]; fld1
+            fstp dword [{virtual + 0x1000}]"""
         engine, seen = Engine(code, model=model), []
         engine.uc.mem_map(tables, 0x2000)
         engine.write(tables, 4, tables + 0x1000 | 3)
@@ -445,7 +447,8 @@ class TestSimd:
     @with_and_without
     @pytest.mark.parametrize("bits", [32, 64])
     def test_sse_runs_between_x87_instructions(self, model, bits):
-        code = "fld1; fstp qword [DATA]; movsd xmm0, [DATA]; addsd xmm0, xmm0; movsd [DATA], xmm0; fld qword [DATA]"
+        code = """fld1; fstp qword [DATA]; movsd xmm0, [DATA]; addsd xmm0, xmm0
+            movsd [DATA], xmm0; fld qword [DATA]"""
         assert Engine(code, bits, model).run().st(0) == TWO
 
     @pytest.mark.parametrize(
@@ -574,7 +577,8 @@ class TestLifetime:
         assert (engine.run().st(0), engine.st(1)) == (PI + (1 << 64), ONE)
 
     def test_engines_in_threads_keep_apart(self):
-        code = "mov ecx, 2000; fldz; top: fiadd word [DATA]; fldz; fld1; fdivrp st1; fstp st0; dec ecx; jnz top"
+        code = """mov ecx, 2000; fldz; top: fiadd word [DATA]; fldz; fld1; fdivrp st1
+            fstp st0; dec ecx; jnz top"""
         engines = [Engine(code, model=model) for model in ("8087", "80387", "modern", "modern")]
         for step, engine in enumerate(engines):
             engine.write(DATA, 2, step)

@@ -15,7 +15,6 @@ from emu87 import native
 from emu87.chips import CHIPS
 from emu87.core import Core
 from emu87.isa.table import OPCODES, UNDEFINED
-from emu87.machines.listing import disassemble_any
 from tests.engines import CODE, DATA, Engine
 
 pytestmark = [
@@ -214,19 +213,36 @@ def integer_instruction(rng, bits):
     return rng.choice(prefixes) + rex + bytes([*opcode, modrm]) + tail + rng.randbytes(8)
 
 
+def instruction_measure(bits):
+    """Unicorn gives a code hook an instruction's length, or a huge number for an invalid one."""
+    engine, lengths = Engine(b"", bits, model=None), []
+
+    def note(uc, address, length, _):
+        lengths.append(length)
+        uc.emu_stop()
+
+    def measure(code):
+        engine.uc.mem_write(CODE, code + b"\xf4" * 16)
+        engine.uc.ctl_remove_cache(CODE, CODE + 64)
+        engine.run(until=0)
+        return lengths.pop()
+
+    engine.uc.hook_add(unicorn.UC_HOOK_CODE, note)
+    return measure
+
+
 @pytest.mark.parametrize("bits", [16, 32, 64])
 def test_integer_instructions_and_addresses_agree(monkeypatch, bits):
     rng = random.Random(bits)
     pair = Pair(monkeypatch, bits, "modern")
-    data = random_data(rng, wild=0)
+    data, length_of = random_data(rng, wild=0), instruction_measure(bits)
     for _ in range(1000 * SCALE):
         registers = random_registers(rng, bits, 4, wild=0)
         for name in list(registers)[: 16 if bits == 64 else 8]:
             if rng.random() < 0.7:
                 registers[name] = rng.choice((DATA, DATA, DATA // 2, 0, 8)) + rng.randrange(0x80)
         code = integer_instruction(rng, bits)
-        text, length = disassemble_any(code, CODE, bits)
-        if text != "(bad)":
+        if (length := length_of(code)) < 16:
             jump = rng.choice((bytes([rng.randrange(0x70, 0x80), 2]), b"\xe2\x02", b"\xeb\x02"))
             pair.check(b"\xd9\xe1" + code[:length] + jump + b"\xd9\xe0", data, registers)
 
