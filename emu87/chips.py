@@ -1,6 +1,6 @@
 """One frozen record per model. Code asks for a trait, never for a model's name."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 from emu87.clocks import CLOCKS_8087, CLOCKS_80387, ClockTable
@@ -52,7 +52,7 @@ class Chip:
     """Some undefined encodings act as their defined neighbours."""
 
     # Timing, where it is known.
-    clocks: ClockTable | None = None
+    clocks: ClockTable | None = field(default=None, hash=False)
     typical_kilohertz: int = 0
 
 

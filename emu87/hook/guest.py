@@ -30,8 +30,7 @@ class Fault(Exception):
         self.vector = vector
 
 
-@cache
-def memory_accessors() -> dict[int, tuple[Any, Any]]:
+def _memory_accessors() -> dict[int, tuple[Any, Any]]:
     """By width, the load and store of Unicorn's own instructions: with hooks and protection."""
     accessors = {}
     for width, load, store, word in (
@@ -66,7 +65,7 @@ class GuestCpu:
         self._registers = engine.state.registers
         self._segments = list(engine.state.segments)
         self._control_registers = engine.state.control_registers
-        self._accessors = memory_accessors()
+        self._accessors = _memory_accessors()
         self._code = ctypes.create_string_buffer(LONGEST_FETCH)
         self._physical = ctypes.create_string_buffer(8)
         self._read_virtual = function(

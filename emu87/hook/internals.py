@@ -7,6 +7,7 @@ anything is written. emu87/native/unicorn.h is this file's twin in C.
 
 import ctypes
 from ctypes import c_bool, c_int, c_int32, c_size_t, c_uint16, c_uint32, c_uint64, c_void_p
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -76,6 +77,7 @@ def address_of(c_function: Any) -> int | None:
     return ctypes.cast(c_function, c_void_p).value
 
 
+@cache
 def function(name: str, result: Any, *arguments: Any) -> Any:
     """A function of the very library that the Python binding has loaded."""
     try:

@@ -107,8 +107,11 @@ static bool logarithm(Call *call)
         return false;
     if (x.significand != INTEGER_BIT)
         return x.significand != ROOT_TWO && times_y(call, log2_of(x));
+    bool is_trivial = x.exponent == BIAS || (call->early && call->y.exponent == BIAS &&
+                                             call->y.significand == INTEGER_BIT);
+    call->context.flags = is_trivial ? 0 : PE;
     if (!call->early)
-        call->context = (Context){64, call->context.rounding, x.exponent == BIAS ? 0 : PE};
+        call->context.precision = 64;
     return multiply(call->y, from_integer(x.exponent - BIAS), &call->result, &call->context);
 }
 

@@ -2,6 +2,7 @@
 
 import ctypes
 from ctypes import c_int, c_uint, c_uint8, c_uint16, c_uint64, c_void_p
+from functools import cache
 from itertools import groupby
 
 from emu87.alu import alu_of
@@ -77,6 +78,7 @@ class Runner(ctypes.Structure):
         return int(low | high << 64) if self.operand_size else None
 
 
+@cache
 def _opcodes(chip: Chip) -> bytes:
     runs = groupby(opcodes_of(chip)[:WAIT_NUMBER])
     return b"".join(_entry(opcode) * len(list(run)) for opcode, run in runs)
@@ -88,6 +90,7 @@ def _entry(opcode: Opcode) -> bytes:
     return bytes((action, opcode.memory.size, opcode.pops, traits))
 
 
+@cache
 def _constants(chip: Chip) -> bytes:
     constant = alu_of(chip).constant
     return b"".join(

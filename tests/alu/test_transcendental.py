@@ -123,6 +123,7 @@ class TestEarlyChips:
             ("f2xm1", [INF], [INF], 0),
             ("f2xm1", [QNAN], [QNAN], 0),
             ("fyl2x", [real("-8"), ONE], [THREE], 0),
+            ("fyl2x", [real("8"), TWO], [real("6")], PE),
             ("fyl2x", [ZERO, TWO], [real("-32766")], 0),
             ("fyl2x", [ONE, INF], [ZERO], 0),
             ("fyl2x", [0x3FFF_B504F333F9DE6484, ONE], [HALF], 0),

@@ -83,7 +83,8 @@ def y_log2_x(x: int, y: int, control: int) -> Outcome:
         )
         return result, flags | PE | note
     result, flags = normalised_and_rounded(exact.multiply(finite(y), logarithm), control)
-    return result, flags | note
+    is_trivial = y & MAGNITUDE == ONE or not x & SIGNIFICAND or not result & SIGNIFICAND
+    return result, flags | note | (0 if is_trivial else PE)
 
 
 def y_log2_x_plus_1(x: int, y: int, control: int) -> Outcome:
