@@ -15,6 +15,7 @@ from emu87.conformance.vector import INVALID_OPCODE, State, Vector, instruction_
 from emu87.errors import Error
 from emu87.files import atomic_write
 from emu87.isa.instruction import ENVIRONMENT, ESCAPE_BYTE, STATE, WAIT_BYTE, WAIT_NUMBER
+from emu87.machines.x86 import NOP
 
 RUNNER_NAME, VECTORS_NAME, RESULTS_NAME = "X87TEST.COM", "VECTORS.DAT", "RESULTS.DAT"
 SIGNATURE = b"emu87dos"
@@ -28,7 +29,6 @@ _RECORD = struct.Struct(f"<2sH{NARROW.size}s")
 
 Each follows a length, and comes before its compressed vector in the input, after it in the results.
 """
-_NOP = 0x90
 _DIGIT_FIELD, _AT_BX = 0x738, 0x07
 
 
@@ -68,7 +68,7 @@ def _code_for_8086(vector: Vector) -> bytes | None:
         return None
     number = instruction.number
     if number == WAIT_NUMBER:
-        return bytes((WAIT_BYTE, _NOP))
+        return bytes([WAIT_BYTE]) + NOP
     if instruction.address:
         number = number & _DIGIT_FIELD | _AT_BX
     return (ESCAPE_BYTE << 8 | number).to_bytes(2)

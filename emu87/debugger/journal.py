@@ -4,6 +4,7 @@ from unicorn import UC_CTL_IO_WRITE, UC_CTL_TLB_FLUSH, UC_HOOK_MEM_WRITE, Uc
 
 from emu87.hook.guest import PAGE_SIZE
 from emu87.machines.machine import Machine
+from emu87.machines.memory import page_floor
 
 Contents = list[tuple[int, bytes]]
 """Addresses and bytes. Where they overlap, the earliest entry is the one that counts."""
@@ -51,7 +52,7 @@ class Journal:
                 self._saved.append((start, data))
 
     def _before_guest_write(self, uc: Uc, _: int, address: int, size: int, *__: object) -> None:
-        page = address - address % PAGE_SIZE
+        page = page_floor(address)
         if self._pages is None:
             self._save(address, size)
         elif page not in self._pages:

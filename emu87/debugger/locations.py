@@ -12,8 +12,8 @@ from emu87.debugger.terminal import printable
 from emu87.errors import Error
 from emu87.isa.instruction import CS, DS, NEXT_IP, SEGMENT_NAMES, SS, register_names
 from emu87.isa.unit import Cpu
+from emu87.machines.x86 import SEGMENT_SIZE
 
-_SEGMENT_SIZE = 0x10000
 _FARTHEST_FROM_SYMBOL = 0x10000
 _ADDRESS_LIMIT = 1 << 63
 
@@ -78,8 +78,8 @@ class Locations:
         if segment and self.cpu.is_protected:
             raise Error("in protected mode a segment is named by its register, as in gs:14")
         if segment:
-            return Location(offset, self._term(segment, in_hex=True) % _SEGMENT_SIZE)
-        if self.cpu.is_protected or offset >= _SEGMENT_SIZE:
+            return Location(offset, self._term(segment, in_hex=True) % SEGMENT_SIZE)
+        if self.cpu.is_protected or offset >= SEGMENT_SIZE:
             return Location(offset)
         on_stack = re.search(r"(?i)\be?[sb]p\b", expression)
         return self._in_segment(CS if is_code else SS if on_stack else DS, offset)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from emu87.debugger.step import Step, record
 from emu87.isa.instruction import WAIT_NUMBER, Instruction
 from emu87.machines.machine import Machine
+from emu87.machines.x86 import HLT
 from emu87.regstack.stack import RegisterStack
 
 SLICE = 20_000
@@ -12,7 +13,6 @@ SLICE = 20_000
 _X87_SLICE = 1_000
 _PATIENCE = 12
 _NUDGE = 5_000_000
-_HLT = b"\xf4"
 
 
 class Clock:
@@ -94,7 +94,7 @@ class Runner:
         machine, exits = self._machine, set(stops)
         for address in stops:
             # A real HLT just before an exit would pass for that exit, so stop ahead of it.
-            while address and machine.memory.read_up_to(address := address - 1, 1) == _HLT:
+            while address and machine.memory.read_up_to(address := address - 1, 1) == HLT:
                 exits.add(address)
         self._stops, machine.exits = stops, frozenset(exits)
         machine.uc.ctl_set_exits(list(exits))

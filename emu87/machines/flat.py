@@ -11,11 +11,11 @@ from emu87.hook.guest import PAGE_SIZE
 from emu87.isa.instruction import AX
 from emu87.machines.launch import Launch
 from emu87.machines.machine import Machine
+from emu87.machines.memory import page_floor
+from emu87.machines.x86 import HLT, SEGMENT_SIZE
 from emu87.regstack.stack import RegisterStack
 
-_HLT = b"\xf4"
 _REAL_MODE_MEMORY = 0x110000
-_SEGMENT_SIZE = 0x10000
 _ROOM = 16 << 20  # on either side of a 32- or 64-bit image; the stack is at the top
 _ADDRESS_LIMITS = {16: 1 << 20, 32: 1 << 32, 64: 1 << 40}
 _WRITES_CR0 = re.compile(
@@ -35,15 +35,15 @@ class FlatMachine(Machine):
         if bits == 16:
             base, top = self._set_up_real_mode(start, end)
         else:
-            bottom = max(start - start % PAGE_SIZE - _ROOM, 0)
-            base, top = 0, min(end - end % PAGE_SIZE + _ROOM, _ADDRESS_LIMITS[bits])
+            bottom = max(page_floor(start) - _ROOM, 0)
+            base, top = 0, min(page_floor(end) + _ROOM, _ADDRESS_LIMITS[bits])
             self.uc.mem_map(bottom, top - bottom)
 
         # The program is called like a function, from a HLT above its stack.
         self._caller = top - 16
         stack = self._caller - bits // 8
-        self.memory.write(start, image + _HLT)
-        self.memory.write(self._caller, _HLT)
+        self.memory.write(start, image + HLT)
+        self.memory.write(self._caller, HLT)
         self.memory.write_int(stack, bits // 8, self._caller - base)
         self.uc.reg_write(
             x86_const.UC_X86_REG_RSP if bits == 64 else x86_const.UC_X86_REG_ESP, stack - base
@@ -54,13 +54,13 @@ class FlatMachine(Machine):
 
     def _set_up_real_mode(self, start: int, end: int) -> tuple[int, int]:
         """All segments are the 64 KiB that hold the image, counted from a multiple of 64 KiB."""
-        base = start - start % _SEGMENT_SIZE
-        if end + 256 > base + _SEGMENT_SIZE:
+        base = start - start % SEGMENT_SIZE
+        if end + 256 > base + SEGMENT_SIZE:
             raise Error(f"{end - start} bytes at {start:#x} leave no stack in their 64 KiB segment")
         self.uc.mem_map(0, _REAL_MODE_MEMORY)
         for name in "CS", "DS", "ES", "SS":
             self.uc.reg_write(getattr(x86_const, f"UC_X86_REG_{name}"), base >> 4)
-        return base, base + _SEGMENT_SIZE
+        return base, base + SEGMENT_SIZE
 
     def software_interrupt(self, vector: int) -> None:
         self.crash(f"a flat binary has no system to serve INT {vector:02X}h, which returns to it")

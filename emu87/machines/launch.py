@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from emu87.chips import Chip
 
+SECOND = 10**9
+"""In the nanoseconds of a launch's clock."""
 MEMORY_LIMIT = 2 << 30
 """The most memory that a guest may have mapped."""
 

@@ -5,6 +5,9 @@ from typing import Any
 
 from emu87.isa.decoder import decode
 from emu87.isa.disassembler import disassemble
+from emu87.isa.table import UNDEFINED
+
+INVALID = UNDEFINED.mnemonic
 
 
 def disassemble_any(code: bytes, ip: int, bits: int) -> tuple[str, int]:
@@ -13,7 +16,7 @@ def disassemble_any(code: bytes, ip: int, bits: int) -> tuple[str, int]:
         return disassemble(instruction), len(instruction.code)
     for _, length, mnemonic, operands in _capstone(bits).disasm_lite(code, ip, 1):
         return f"{mnemonic} {operands}".rstrip(), length
-    return "(bad)", 1
+    return INVALID, 1
 
 
 @cache

@@ -1,12 +1,14 @@
 """Tells the kind of a program by its content, and builds the machine for it."""
 
 import stat
+from pathlib import Path
 
 from emu87.errors import Error
 from emu87.machines.launch import Launch
 from emu87.machines.machine import Machine
+from emu87.machines.sandbox import check_folder
 
-LARGEST_PROGRAM = 512 << 20
+_LARGEST_PROGRAM = 512 << 20
 
 _FOREIGN_SIGNATURES = {
     b"#!": "a script",
@@ -21,9 +23,8 @@ _TEXT_BYTES = bytes([*b"\t\n\r\x1a", *range(0x20, 0x7F)])
 
 def load(launch: Launch) -> Machine:
     """Each kind of machine is imported only for its own programs, for a quick start."""
-    if not launch.directory.is_dir():
-        raise Error(f"{launch.directory}: no such folder")
-    image = _read_program(launch)
+    check_folder(launch.directory)
+    image = _read_program(launch.program)
     try:
         if launch.bits:
             from emu87.machines.flat import FlatMachine
@@ -42,22 +43,21 @@ def load(launch: Launch) -> Machine:
         raise Error(f"{launch.program}: {error}") from None
 
 
-def _read_program(launch: Launch) -> bytes:
-    path = launch.program
+def _read_program(path: Path) -> bytes:
     try:
         if stat.S_ISDIR(path.stat().st_mode):
             raise Error(f"{path} is a folder, not a program")
         with path.open("rb") as file:
             # In steps, so that a small program does not cost a buffer for the largest.
             image = bytearray()
-            while len(image) <= LARGEST_PROGRAM and (chunk := file.read(1 << 20)):
+            while len(image) <= _LARGEST_PROGRAM and (chunk := file.read(1 << 20)):
                 image += chunk
     except OSError as error:
         raise Error(f"cannot read {path}: {error.strerror}") from None
     if not image:
         raise Error(f"{path} is empty")
-    if len(image) > LARGEST_PROGRAM:
-        raise Error(f"{path} is larger than the limit of {LARGEST_PROGRAM >> 20} MiB")
+    if len(image) > _LARGEST_PROGRAM:
+        raise Error(f"{path} is larger than the limit of {_LARGEST_PROGRAM >> 20} MiB")
     return bytes(image)
 
 

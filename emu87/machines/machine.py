@@ -16,7 +16,7 @@ from emu87.hook.trap import TrappingCoprocessor
 from emu87.hook.vectors import DIVIDE_ERROR, GENERAL_PROTECTION, INVALID_OPCODE, MATH_FAULT
 from emu87.isa.decoder import LONGEST_INSTRUCTION
 from emu87.machines.launch import Launch
-from emu87.machines.listing import disassemble_any
+from emu87.machines.listing import INVALID, disassemble_any
 from emu87.machines.memory import Memory
 from emu87.machines.watchdog import Watchdog
 
@@ -133,7 +133,7 @@ class Machine(ABC):
             # A faulting store is noticed only at the end of its block.
             fault, context = self._fault
             self.uc.context_restore(context)
-            self.memory_fault(fault)
+            self.crash(str(fault))
         else:
             halted = self.coprocessor.engine.halted.value and self.cpu.linear_ip not in self.exits
             if halted and self.exit_code is None:
@@ -151,7 +151,9 @@ class Machine(ABC):
         message = f"{cause} at {self.coprocessor.core.where()}"
         if code:
             text, length = disassemble_any(code, self.cpu.ip, self.cpu.bits)
-            message += f": {text} [{code[: max(length, 2 * (text == '(bad)'))].hex(' ')}]"
+            # Where an invalid instruction ends is not known, and one byte would not tell which.
+            shown = code[:2] if text == INVALID and length < 2 else code[:length]
+            message += f": {text} [{shown.hex(' ')}]"
         raise Crash(message, exit_code)
 
     # What a machine decides for itself.
@@ -163,9 +165,6 @@ class Machine(ABC):
     def cpu_exception(self, vector: int) -> None:
         """IP is on the faulting instruction; for MATH_FAULT, on the one that waits."""
         self.crash(describe_exception(vector))
-
-    def memory_fault(self, fault: MemoryFault) -> None:
-        self.crash(str(fault))
 
     @abstractmethod
     def halt(self) -> None:

@@ -8,6 +8,14 @@ from emu87.errors import Error
 from emu87.hook.guest import PAGE_SIZE
 
 
+def page_floor(address: int) -> int:
+    return address - address % PAGE_SIZE
+
+
+def page_ceiling(address: int) -> int:
+    return address + -address % PAGE_SIZE
+
+
 class BadAddress(Error):
     def __init__(self, address: int) -> None:
         super().__init__(f"there is no memory at {address:#x}")
@@ -46,7 +54,7 @@ class Memory:
         # Unicorn would go on running its translation of any code that was there.
         end = address + len(data)
         while address < end:
-            page_end = min(address - address % PAGE_SIZE + PAGE_SIZE, end)
+            page_end = min(page_floor(address) + PAGE_SIZE, end)
             self._uc.ctl_remove_cache(address, page_end)
             address = page_end
 

@@ -6,12 +6,19 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path, PosixPath
 
+from emu87.errors import Error
+
 
 class LazyFolder(PosixPath):
     """A folder whose contents come into being as a guest reaches for them."""
 
     provide: Callable[[Path], Path]
     """Makes all that an absolute path leads through, and returns the path to use."""
+
+
+def check_folder(directory: Path) -> None:
+    if not directory.is_dir():
+        raise Error(f"{directory}: no such folder")
 
 
 class Sandbox:

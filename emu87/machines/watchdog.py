@@ -1,6 +1,5 @@
 """Brings a running guest back to Python often enough for Ctrl-C, time limits and timers."""
 
-import select
 import signal
 import threading
 import time
@@ -8,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from emu87.errors import Error
+from emu87.machines.host import is_ready
 
 PERIOD = 0.025
 """In seconds: about half a tick of the PC's timer."""
@@ -52,12 +52,8 @@ class Watchdog:
         if self._timeout is not None and time.monotonic() - self._started > self._timeout:
             raise TimeLimit(f"stopped at the time limit of {self._timeout:g} s")
 
-    def wait_until_readable(self, descriptor: int) -> None:
-        while not select.select([descriptor], [], [], PERIOD)[0]:
-            self.check()
-
-    def wait_until_writable(self, descriptor: int) -> None:
-        while not select.select([], [descriptor], [], PERIOD)[1]:
+    def wait_until_ready(self, descriptor: int, writing: bool) -> None:
+        while not is_ready(descriptor, writing, PERIOD):
             self.check()
 
     def sleep(self, seconds: float) -> None:

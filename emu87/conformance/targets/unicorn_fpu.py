@@ -12,11 +12,11 @@ from emu87.conformance.vector import (
     Vector,
     instruction_of,
 )
+from emu87.hook.vectors import MATH_FAULT
 
 _STACK = AREA_SIZE + 0x800
 _RETURN_ADDRESS = AREA_SIZE - 1
 _NATIVE_EXCEPTIONS = 0x20  # CR0.NE
-_MATH_FAULT = 16
 
 
 class UnicornFpu:
@@ -45,5 +45,5 @@ class UnicornFpu:
         return WIDE.unpack(uc.mem_read(0, WIDE.size), len(vector.initial.memory))
 
     def _on_interrupt(self, uc: Uc, number: int, _: object) -> None:
-        self._trap = PENDING_EXCEPTION if number == _MATH_FAULT else f"interrupt {number}"
+        self._trap = PENDING_EXCEPTION if number == MATH_FAULT else f"interrupt {number}"
         uc.emu_stop()

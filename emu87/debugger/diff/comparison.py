@@ -15,6 +15,7 @@ from emu87.debugger.diff.run import Ending, InputWanted, Run
 from emu87.debugger.step import Step
 from emu87.errors import Error
 from emu87.machines.launch import Launch
+from emu87.machines.sandbox import check_folder
 from emu87.machines.watchdog import TimeLimit
 
 Progress = Callable[[], AbstractContextManager[Callable[[str], None]]]
@@ -89,8 +90,7 @@ def _compare(request: Request, recording: Path, progress: Progress, decoy: bool)
         nowhere = cleanup.enter_context(open(os.devnull, "wb")).fileno()
         runs = []
         for name, launch in zip("ab", request.launches, strict=True):
-            if not launch.directory.is_dir():
-                raise Error(f"{launch.directory}: no such folder")
+            check_folder(launch.directory)
             surroundings = launch._replace(
                 directory=private_copy(launch.directory, scratch / name),
                 stdin=cleanup.enter_context(recording.open("rb")).fileno(),

@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable
 
 from emu87.machines.dos.layout import BiosData
+from emu87.machines.launch import SECOND
 
-SECOND = 10**9
 _TIMER_HERTZ = 1_193_180
 _TICKS_A_DAY = 0x1800B0
 _FIRST_DATE, _LAST_DATE = (1980, 1, 1, 0, 0, 0), (2107, 12, 31, 23, 59, 58)

@@ -45,6 +45,15 @@ class Place(NamedTuple):
         return bool(self.device) or os.path.lexists(self.host)
 
 
+def is_this_drive(number: int) -> bool:
+    return number in (0, DRIVE_NUMBER)
+
+
+def check_drive(number: int) -> None:
+    if not is_this_drive(number):
+        raise DosError(Code.INVALID_DRIVE)
+
+
 def to_dos(text: str) -> bytes:
     return text.encode(CODE_PAGE, "replace")
 

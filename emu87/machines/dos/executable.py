@@ -9,7 +9,7 @@ from emu87.machines.dos.registers import Far
 
 _LARGEST_COM = 0xFF00
 _PAGE = 512
-_HEADER = struct.Struct("<2s13H")
+_HEADER = struct.Struct("<2x8H2x3H2x")
 _NEW_HEADER_POINTER = 0x3C
 _FULL_HEADER = 0x40
 _NE_TARGET, _OS2, _OS2_KERNEL = 0x36, b"\x01", b"DOSCALLS"
@@ -57,22 +57,9 @@ def read_executable(image: bytes) -> Executable:
 def _read_exe(image: bytes) -> Executable:
     if len(image) < _HEADER.size:
         raise Error("this .EXE is cut short within its header")
-    (
-        _,
-        last_page,
-        pages,
-        relocation_count,
-        header_size,
-        least,
-        most,
-        ss,
-        sp,
-        _,
-        ip,
-        cs,
-        table,
-        _,
-    ) = _HEADER.unpack_from(image)
+    last_page, pages, relocation_count, header_size, least, most, ss, sp, ip, cs, table = (
+        _HEADER.unpack_from(image)
+    )
     start, end = 16 * header_size, _PAGE * pages
     declared = end - (-last_page % _PAGE if last_page < _PAGE else 0)
     _refuse_other_systems(image, declared, table >= _FULL_HEADER or not relocation_count)

@@ -1,6 +1,5 @@
 """What a handle can stand for: a file of the host, or a device."""
 
-import errno
 import os
 import stat
 from collections.abc import Callable
@@ -9,13 +8,12 @@ from pathlib import Path
 from emu87.machines.dos.clock import pack_timestamp, unpack_timestamp
 from emu87.machines.dos.drive import DRIVE_NUMBER, LARGEST_FILE
 from emu87.machines.dos.errors import Code, DosError, host_errors
+from emu87.machines.host import DISK_FULL
 
 # Bits of the word that IOCTL reports.
 RAW, NOT_AT_END, IS_DEVICE = 0x20, 0x40, 0x80
 _IS_NUL, _UNWRITTEN = 0x04, 0x40
 _DISK_FILE = DRIVE_NUMBER - 1
-
-_DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class OpenFile:
@@ -94,7 +92,7 @@ class HostFile(OpenFile):
         try:
             written = os.pwrite(self._descriptor, data, self.position)
         except OSError as error:
-            if error.errno not in _DISK_FULL:
+            if error.errno not in DISK_FULL:
                 raise
             return 0
         self.position += written

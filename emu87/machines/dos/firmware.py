@@ -9,8 +9,8 @@ from emu87.chips import Chip
 from emu87.machines.dos import layout
 from emu87.machines.dos.registers import Far
 from emu87.machines.memory import Memory
+from emu87.machines.x86 import INT
 
-INT, INT_LENGTH = 0xCD, 2
 CPM_ENTRY = Far(0xFEF0, 0xE151)
 """Where `CALL 5` leads. The offset doubles as the size of the program's segment."""
 

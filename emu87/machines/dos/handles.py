@@ -24,6 +24,9 @@ class Handles:
     def __getitem__(self, handle: int) -> OpenFile:
         return self._files[self._number(handle)]
 
+    def check(self, handle: int) -> None:
+        self._number(handle)
+
     def table(self) -> bytes:
         psp = self._process()
         return self._memory.read(psp.handle_table.linear, min(psp.handle_count, UNUSED))

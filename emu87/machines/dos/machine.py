@@ -15,6 +15,7 @@ from emu87.machines.dos.services.bios import TIMER
 from emu87.machines.launch import Launch
 from emu87.machines.machine import Machine
 from emu87.machines.watchdog import PERIOD
+from emu87.machines.x86 import INT_LENGTH
 
 _FIRST_SERVICE, _FIRST_PRIVATE_VECTOR = 0x10, 0x80
 
@@ -47,17 +48,17 @@ class DosMachine(Machine):
 
     def software_interrupt(self, vector: int) -> None:
         self._refuse_protected_mode()
-        if self.cpu.linear_ip - firmware.INT_LENGTH == firmware.rom_handler(vector).linear:
+        if self.cpu.linear_ip - INT_LENGTH == firmware.rom_handler(vector).linear:
             # A handler has chained to ours, which wants the state of the original caller.
             self._registers.leave_handler()
             serve(self._pc, vector)
             return
         if vector >= _FIRST_SERVICE:
             # On a real PC a pending exception would have come before this call.
-            self.cpu.ip -= firmware.INT_LENGTH
+            self.cpu.ip -= INT_LENGTH
             if self._take_math_interrupt():
                 return
-            self.cpu.ip += firmware.INT_LENGTH
+            self.cpu.ip += INT_LENGTH
         if vector >= _FIRST_PRIVATE_VECTOR:
             # Turbo Basic draws and scrolls with no system call, but calls its library by INT.
             self._pc.screen.update()

@@ -17,6 +17,7 @@ from emu87.machines.dos.ports import Ports
 from emu87.machines.dos.processes import Command, Processes
 from emu87.machines.dos.registers import Far, Registers
 from emu87.machines.machine import Machine
+from emu87.machines.x86 import INT, INT_LENGTH
 
 _HARD_DISK, _RETF = 0xF8, 0xCB
 
@@ -77,8 +78,8 @@ class Pc:
     def caller(self) -> Far:
         """The INT instruction that is being served; failing that, the next instruction."""
         r = self.registers
-        before = Far(r.cpu.ip - firmware.INT_LENGTH & 0xFFFF, r.cs)
-        is_call = self.memory.read_int(before.linear, 1) == firmware.INT
+        before = Far(r.cpu.ip - INT_LENGTH & 0xFFFF, r.cs)
+        is_call = self.memory.read_int(before.linear, 1) == INT
         return before if is_call else Far(r.cpu.ip, r.cs)
 
     def warn(self, topic: str, complaint: str) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from emu87.errors import Error
 from emu87.machines.dos import layout, names
 from emu87.machines.dos.arena import Arena, NoRoom, paragraphs
-from emu87.machines.dos.drive import DRIVE_NUMBER
+from emu87.machines.dos.drive import is_this_drive
 from emu87.machines.dos.errors import Code, DosError
 from emu87.machines.dos.executable import Executable
 from emu87.machines.dos.firmware import CPM_ENTRY
@@ -153,7 +153,7 @@ class Processes:
             r.sp, r.ss = min(psp.end_of_memory - psp.segment, 0x1000) << 4, psp.segment
             r.push(0)
         r.al, r.ah = (
-            0 if fcb[0] in (0, DRIVE_NUMBER) else 0xFF for fcb in (psp.first_fcb, psp.second_fcb)
+            0 if is_this_drive(fcb[0]) else 0xFF for fcb in (psp.first_fcb, psp.second_fcb)
         )
         r.bx, r.cx, r.si, r.di, r.bp = 0, 0xFF, r.cpu.ip, r.sp, 0x091C
         r.dx = r.ds = r.es = psp.segment

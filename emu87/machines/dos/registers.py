@@ -4,10 +4,12 @@ import struct
 from typing import NamedTuple
 
 from emu87.hook.guest import GuestCpu
+from emu87.isa.eflags import CF, ZF
 from emu87.isa.instruction import AX, BP, BX, CS, CX, DI, DS, DX, ES, SI, SP, SS
 from emu87.machines.memory import Memory
+from emu87.machines.x86 import INTERRUPT_FLAG, TRAP_FLAG
 
-_CARRY, _ZERO, _TRAP, _INTERRUPTS = 0x1, 0x40, 0x100, 0x200
+_ALWAYS_SET, _POPPED_FLAGS = 0x0002, 0x7FD7
 _INTERRUPT_SHADOW = 1 << 3  # in Unicorn's hflags: the last instruction was STI, or loaded SS
 
 
@@ -70,7 +72,7 @@ class Registers:
     cl, ch = _General(CX, 0xFF), _General(CX, 0xFF, 8)
     dl, dh = _General(DX, 0xFF), _General(DX, 0xFF, 8)
     cs, ds, es, ss = _Segment(CS), _Segment(DS), _Segment(ES), _Segment(SS)
-    carry, zero, interrupts_enabled = _Flag(_CARRY), _Flag(_ZERO), _Flag(_INTERRUPTS)
+    carry, zero, interrupts_enabled = _Flag(CF), _Flag(ZF), _Flag(INTERRUPT_FLAG)
 
     def __init__(self, cpu: GuestCpu, memory: Memory) -> None:
         self.cpu = cpu
@@ -117,10 +119,10 @@ class Registers:
 
     def enter_handler(self, handler: Far) -> None:
         self.push(self.cpu.eflags & 0xFFFF, self.cs, self.cpu.ip & 0xFFFF)
-        self.cpu.engine.state.system_flags &= ~(_TRAP | _INTERRUPTS)
+        self.cpu.engine.state.system_flags &= ~(TRAP_FLAG | INTERRUPT_FLAG)
         self.jump(handler)
 
     def leave_handler(self) -> None:
         """What IRET does."""
         self.jump(Far(self.pop(), self.pop()))
-        self.cpu.eflags = self.cpu.eflags & ~0xFFFF | self.pop() & 0x7FD7 | 2
+        self.cpu.eflags = self.cpu.eflags & ~0xFFFF | self.pop() & _POPPED_FLAGS | _ALWAYS_SET

@@ -22,10 +22,10 @@ class Search(Structure):
         self.pattern, self.attributes = pattern, attributes
 
     def next(self, drive: Drive) -> Entry:
-        for directory in drive.searched[self.directory : self.directory + 1]:
-            for position, entry in drive.search(
-                directory, self.pattern, self.attributes, self.position
-            ):
-                self.position = position
+        if self.directory < len(drive.searched):
+            directory = drive.searched[self.directory]
+            matches = drive.search(directory, self.pattern, self.attributes, self.position)
+            if found := next(matches, None):
+                self.position, entry = found
                 return entry
         raise DosError(Code.NO_MORE_FILES)

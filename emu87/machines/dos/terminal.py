@@ -6,10 +6,10 @@ import termios
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from emu87.machines.host import INPUT_MODES, LOCAL_MODES, SPECIAL_KEYS, is_ready
 from emu87.machines.watchdog import Watchdog
 
 CODE_PAGE = "cp437"
-_INPUT_MODES, _LOCAL_MODES, _CHARACTERS = 0, 3, 6
 
 
 class Stream:
@@ -31,20 +31,20 @@ class Stream:
 
     def _write_all(self, data: bytes) -> None:
         while data:
-            self._watchdog.wait_until_writable(self._descriptor)
+            self._watchdog.wait_until_ready(self._descriptor, writing=True)
             with suppress(BlockingIOError):
                 data = data[os.write(self._descriptor, data[: select.PIPE_BUF]) :]
 
     def is_readable(self) -> bool:
         try:
-            return bool(select.select([self._descriptor], [], [], 0)[0])
+            return is_ready(self._descriptor, writing=False)
         except OSError:
             return True
 
     def read(self) -> bytes:
         """Wait for some input. A stream that cannot be read has ended."""
         try:
-            self._watchdog.wait_until_readable(self._descriptor)
+            self._watchdog.wait_until_ready(self._descriptor, writing=False)
             return os.read(self._descriptor, select.PIPE_BUF)
         except OSError:
             return b""
@@ -56,13 +56,13 @@ class Stream:
             yield
             return
         saved, modes = termios.tcgetattr(self._descriptor), termios.tcgetattr(self._descriptor)
-        modes[_INPUT_MODES] &= ~termios.IXON
-        modes[_LOCAL_MODES] &= ~(termios.ICANON | termios.ECHO | termios.IEXTEN)
-        characters = modes[_CHARACTERS]
-        characters[termios.VMIN], characters[termios.VTIME] = 1, 0
+        modes[INPUT_MODES] &= ~termios.IXON
+        modes[LOCAL_MODES] &= ~(termios.ICANON | termios.ECHO | termios.IEXTEN)
+        keys = modes[SPECIAL_KEYS]
+        keys[termios.VMIN], keys[termios.VTIME] = 1, 0
         # Ctrl-Z is DOS's end of file, and Ctrl-\ would leave the terminal as it is now.
         disabled = os.fpathconf(self._descriptor, "PC_VDISABLE")
-        characters[termios.VSUSP] = characters[termios.VQUIT] = disabled
+        keys[termios.VSUSP] = keys[termios.VQUIT] = disabled
         termios.tcsetattr(self._descriptor, termios.TCSANOW, modes)
         try:
             yield

@@ -4,14 +4,14 @@ import errno
 import os
 from pathlib import Path
 
+from emu87.machines.launch import SECOND
 from emu87.machines.linux.address_space import AddressSpace
 from emu87.machines.linux.calls import WORD, failure, serves, signed_pair
-from emu87.machines.linux.clocks import SECOND
 from emu87.machines.linux.descriptors import Descriptors, OpenFile
 from emu87.machines.linux.opening import PERMISSIONS, Opening
 from emu87.machines.linux.paths import HERE, Paths
 
-_NO_FOLLOW, _EMPTY_PATH = 0x100, 0x1000
+_AT_NO_FOLLOW, _AT_EMPTY_PATH = 0x100, 0x1000
 _STATUS = "Q4x5IQ4xqIQ6IQ"
 _QUAD = (1 << 64) - 1
 _NOW, _OMIT = (1 << 30) - 1, (1 << 30) - 2  # in the place of nanoseconds
@@ -29,16 +29,18 @@ class Attributes:
         self._report(os.fstat(self._descriptors[number].host), buffer)
 
     @serves(195, folder=HERE, flags=0)
-    @serves(196, folder=HERE, flags=_NO_FOLLOW)
+    @serves(196, folder=HERE, flags=_AT_NO_FOLLOW)
     @serves(300)
     def fstatat64(self, folder: int, address: int, buffer: int, flags: int) -> None:
         name = self._paths.name_at(address)
-        if not name and flags & _EMPTY_PATH:
+        if not name and flags & _AT_EMPTY_PATH:
             self.fstat64(folder, buffer)
         elif file := self._opening.special_file(name):
             self._report(_status_of(file), buffer)
         else:
-            self._report(self._paths.resolve(folder, name, not flags & _NO_FOLLOW).lstat(), buffer)
+            self._report(
+                self._paths.resolve(folder, name, not flags & _AT_NO_FOLLOW).lstat(), buffer
+            )
 
     def _report(self, status: os.stat_result, buffer: int) -> None:
         times = status.st_atime_ns, status.st_mtime_ns, status.st_ctime_ns

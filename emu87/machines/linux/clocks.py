@@ -1,14 +1,13 @@
-"""The time of day, the time since the start, and the process's own time."""
+"""The time of day, the time since the start, and the process's own time, in nanoseconds."""
 
 import errno
 from collections.abc import Callable
 from typing import NamedTuple
 
+from emu87.machines.launch import SECOND
 from emu87.machines.linux.address_space import AddressSpace
 from emu87.machines.linux.calls import WORD, failure, serves, signed
 
-SECOND = 10**9
-"""All times are in nanoseconds."""
 TICKS_PER_SECOND = 100
 
 _TIME_OF_DAY, _OWN_TIME = (0, 5, 8, 11), (2, 3)

@@ -83,9 +83,12 @@ class Descriptors:
                 self._files[number] = stream.hold()
 
     def __getitem__(self, number: int) -> OpenFile:
+        self.check(number)
+        return self._files[number]
+
+    def check(self, number: int) -> None:
         if number not in self._files:
             raise failure(errno.EBADF)
-        return self._files[number]
 
     def add(self, file: OpenFile, flags: int = 0, lowest: int = 0) -> int:
         file.hold()
@@ -153,8 +156,10 @@ class Descriptors:
             return int(number in self._closing_on_exec)
         if command == _GET_FLAGS:
             return file.flags
-        if command == _SET_FD:
-            (self._closing_on_exec.add if argument & 1 else self._closing_on_exec.discard)(number)
+        if command == _SET_FD and argument & 1:
+            self._closing_on_exec.add(number)
+        elif command == _SET_FD:
+            self._closing_on_exec.discard(number)
         elif command == _SET_FLAGS:
             file.flags = file.flags & ~(APPEND | NON_BLOCKING) | argument & (APPEND | NON_BLOCKING)
             if file.path:

@@ -53,7 +53,8 @@ class Folders:
     @serves(40, folder=HERE, flags=_REMOVE_FOLDER)
     @serves(301)
     def unlinkat(self, folder: int, address: int, flags: int) -> None:
-        (os.rmdir if flags & _REMOVE_FOLDER else os.unlink)(self._paths.entry(folder, address))
+        remove = os.rmdir if flags & _REMOVE_FOLDER else os.unlink
+        remove(self._paths.entry(folder, address))
 
     @serves(38, old_folder=HERE, new_folder=HERE)
     @serves(302)

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 from unicorn import x86_const
 
+from emu87.isa.eflags import ARITHMETIC_FLAGS
 from emu87.isa.instruction import CS, DS, ES, FS, GS, SP, SS
 from emu87.machines.linux.address_space import AddressSpace
 from emu87.machines.linux.calls import WORD
 from emu87.machines.linux.segments import RT_SIGRETURN, SIGRETURN, USER_DATA, Segments
 from emu87.machines.linux.siginfo import INFO_SIZE, SignalInfo
 from emu87.machines.machine import Machine
+from emu87.machines.x86 import DIRECTION_FLAG, TRAP_FLAG
 from emu87.regstack.images import Layout, load_state, state_image
 
 WITH_INFO, _HAS_RESTORER = 0x4, 0x04000000
@@ -42,8 +44,8 @@ _PLAIN_FRAME = f"{_CONTEXT}624xI"  # and the other half of the mask
 _USER_CONTEXT = f"8x3I{_CONTEXT}Q"  # with the alternate stack and the mask
 _RETURN_CODE_SIZE = 8
 
-_RESTORED_FLAGS = 0x40DD5
-_TRAP_AND_DIRECTION = 0x500
+_ALIGNMENT_CHECK = 1 << 18
+_RESTORED_FLAGS = ARITHMETIC_FLAGS | TRAP_FLAG | DIRECTION_FLAG | _ALIGNMENT_CHECK
 
 
 class Action(NamedTuple):
@@ -89,7 +91,7 @@ class Frames:
         self._uc.reg_write(x86_const.UC_X86_REG_ECX, pointers[1])
         for segment in DS, ES:
             self._segments.load(_SEGMENTS[segment], USER_DATA)
-        self._cpu.eflags &= ~_TRAP_AND_DIRECTION
+        self._cpu.eflags &= ~(TRAP_FLAG | DIRECTION_FLAG)
         self._cpu.ip = action.handler
         self._clean_fpu()
 

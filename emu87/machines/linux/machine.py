@@ -21,7 +21,7 @@ from emu87.machines.linux.folders import Folders
 from emu87.machines.linux.frames import Frames
 from emu87.machines.linux.mappings import Mappings
 from emu87.machines.linux.opening import Opening
-from emu87.machines.linux.paging import PagedMemory, page_floor
+from emu87.machines.linux.paging import PagedMemory
 from emu87.machines.linux.paths import Paths
 from emu87.machines.linux.process import Process
 from emu87.machines.linux.segments import Segments
@@ -32,10 +32,10 @@ from emu87.machines.linux.terminal import Terminal
 from emu87.machines.linux.timers import Timers
 from emu87.machines.linux.waiting import Waiting
 from emu87.machines.machine import Machine
+from emu87.machines.memory import page_floor
+from emu87.machines.x86 import INT_LENGTH, INTERRUPT_FLAG
 
 _SYSTEM_CALL = 0x80
-_INT_LENGTH = 2
-_INTERRUPTS_ENABLED = 0x200  # in EFLAGS
 
 
 class LinuxMachine(Machine):
@@ -75,7 +75,7 @@ class LinuxMachine(Machine):
         arguments = [str(launch.program), *launch.arguments]
         self._registers = self.coprocessor.engine.state.registers
         self._registers[SP] = build_stack(space, program, arguments, environment_in(paths.root))
-        self.cpu.eflags |= _INTERRUPTS_ENABLED
+        self.cpu.eflags |= INTERRUPT_FLAG
         self.cpu.ip = program.entry
 
     def symbols(self) -> dict[str, int]:
@@ -106,7 +106,7 @@ class LinuxMachine(Machine):
         elif vector in (siginfo.BREAKPOINT, siginfo.OVERFLOW):
             self.cpu_exception(vector)
         else:  # ring 3 may use no other gate
-            self.cpu.ip -= _INT_LENGTH
+            self.cpu.ip -= INT_LENGTH
             self.cpu_exception(GENERAL_PROTECTION)
 
     def _system_call(self) -> None:
@@ -114,14 +114,14 @@ class LinuxMachine(Machine):
         try:
             result = self._perform(number)
         except KeyboardInterrupt:  # a debugger may go on, and then the call is made again
-            self.cpu.ip -= _INT_LENGTH
+            self.cpu.ip -= INT_LENGTH
             raise
         except OSError as error:
             result = result_of(error)
             if isinstance(error, BrokenPipeError):
                 self._signals.report_closed_pipe()
             if isinstance(error, Restartable) and self._signals.would_restart:
-                self.cpu.ip -= _INT_LENGTH
+                self.cpu.ip -= INT_LENGTH
                 result = number
         if self.exit_code is None:
             self._registers[AX] = result & WORD

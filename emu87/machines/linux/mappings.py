@@ -11,7 +11,8 @@ from emu87.hook.guest import PAGE_SIZE
 from emu87.machines.linux.address_space import LOWEST_ADDRESS, STACK_BOTTOM, AddressSpace
 from emu87.machines.linux.calls import failure, serves
 from emu87.machines.linux.descriptors import Descriptors, OpenFile
-from emu87.machines.linux.paging import USER_END, page_ceiling
+from emu87.machines.linux.paging import USER_END
+from emu87.machines.memory import page_ceiling
 
 _SHARED, _PRIVATE, _FIXED, _ANONYMOUS, _NO_REPLACE = 1, 2, 0x10, 0x20, 0x100000
 _MAY_MOVE = 1

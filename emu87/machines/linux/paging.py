@@ -16,7 +16,7 @@ from unicorn import UC_PROT_WRITE as WRITE
 
 from emu87.hook.guest import PAGE_SIZE
 from emu87.hook.internals import Engine
-from emu87.machines.memory import BadAddress, Memory
+from emu87.machines.memory import BadAddress, Memory, page_ceiling, page_floor
 
 USER_END = 0xFF000000
 """The page tables lie above, where nothing maps them."""
@@ -42,14 +42,6 @@ _PAGING, _ADDRESS_EXTENSION, _NO_EXECUTE_ENABLE = 1 << 31, 1 << 5, 1 << 11  # CR
 
 _NO_RESERVE = 0x4000 if sys.platform == "linux" else 0
 _CAN_DISCARD = sys.platform == "linux" and mmap.PAGESIZE == PAGE_SIZE
-
-
-def page_floor(address: int) -> int:
-    return address - address % PAGE_SIZE
-
-
-def page_ceiling(address: int) -> int:
-    return address + -address % PAGE_SIZE
 
 
 def pages_of(start: int, end: int) -> slice:

@@ -5,10 +5,10 @@ import os
 from collections.abc import Callable
 from random import Random
 
-from emu87.machines.launch import MEMORY_LIMIT
+from emu87.machines.launch import MEMORY_LIMIT, SECOND
 from emu87.machines.linux.address_space import STACK_SIZE, AddressSpace
 from emu87.machines.linux.calls import WORD, failure, reversible, serves
-from emu87.machines.linux.clocks import SECOND, Clocks
+from emu87.machines.linux.clocks import Clocks
 from emu87.machines.linux.descriptors import DESCRIPTOR_LIMIT
 
 PROCESS_ID = 8087

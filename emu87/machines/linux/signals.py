@@ -129,7 +129,9 @@ class Signals:
         except OSError:
             cause = f"{info.cause}, with no stack left for the handler of {info.name},"
             no_stack = SignalInfo(Signal.SIGSEGV, FROM_KERNEL, cause)
-            (self._die if info.number == Signal.SIGSEGV else self.deliver_fault)(no_stack)
+            if info.number == Signal.SIGSEGV:
+                self._die(no_stack)
+            self.deliver_fault(no_stack)
             return
         deferred = 0 if action.flags & _NO_DEFER else bit(info.number)
         self._block(self._blocked | action.mask | deferred)

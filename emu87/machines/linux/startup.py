@@ -22,7 +22,8 @@ from emu87.machines.linux.calls import WORD
 from emu87.machines.linux.clocks import TICKS_PER_SECOND
 from emu87.machines.linux.cpuid import FEATURES
 from emu87.machines.linux.elf import PROGRAM_HEADER, Executable
-from emu87.machines.linux.paging import USER_END, page_ceiling, page_floor
+from emu87.machines.linux.paging import USER_END
+from emu87.machines.memory import page_ceiling, page_floor
 
 _MOST_SEGMENTS = 100
 _ROOM_FOR_ARGUMENTS = 4 << 20

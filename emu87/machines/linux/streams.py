@@ -7,11 +7,13 @@ from collections.abc import Sequence
 
 from unicorn import UC_PROT_WRITE
 
+from emu87.machines.host import DISK_FULL, is_ready
+from emu87.machines.launch import SECOND
 from emu87.machines.linux.address_space import AddressSpace
 from emu87.machines.linux.calls import failure, serves, signed, signed_pair
-from emu87.machines.linux.clocks import MICROSECONDS, NANOSECONDS, SECOND, TimeLayout, read_time
+from emu87.machines.linux.clocks import MICROSECONDS, NANOSECONDS, TimeLayout, read_time
 from emu87.machines.linux.descriptors import DESCRIPTOR_LIMIT, NON_BLOCKING, Descriptors, OpenFile
-from emu87.machines.linux.waiting import Waiting, is_ready
+from emu87.machines.linux.waiting import Waiting
 
 Buffer = tuple[int, int]
 """An address and a size."""
@@ -20,7 +22,6 @@ _MOST_BUFFERS = 1024
 _LARGEST_TRANSFER = 0x7FFFF000
 _LARGEST_PIPE_READ = 1 << 20
 _POLL_IN, _POLL_OUT, _POLL_INVALID = 1, 4, 0x20
-_FULL_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Streams:
@@ -96,7 +97,7 @@ class Streams:
                     self._wait_for(file, writing=True)
                 done += os.write(file.host, data[done : done + step])
         except OSError as error:
-            if file.is_standard and error.errno in _FULL_DISK:
+            if file.is_standard and error.errno in DISK_FULL:
                 self.lost_output = error
             if not done:
                 raise
@@ -142,7 +143,7 @@ class Streams:
     @serves(272)
     def flock_or_fadvise(self, number: int) -> None:
         """Neither changes what a lone process sees."""
-        self._descriptors[number]
+        self._descriptors.check(number)
 
     # Waiting for several.
 
@@ -200,6 +201,7 @@ class Streams:
 
     def _members(self, address: int, size: int, count: int) -> list[int]:
         bits = int.from_bytes(self._space.read(address, size), "little")
-        return [
-            number for number in range(count) if bits >> number & 1 and self._descriptors[number]
-        ]
+        members = [number for number in range(count) if bits >> number & 1]
+        for number in members:
+            self._descriptors.check(number)
+        return members

@@ -6,6 +6,7 @@ import termios
 from contextlib import suppress
 from typing import Any
 
+from emu87.machines.host import LOCAL_MODES, SPECIAL_KEYS
 from emu87.machines.linux.address_space import AddressSpace
 from emu87.machines.linux.calls import failure, serves
 from emu87.machines.linux.descriptors import Descriptors
@@ -15,7 +16,6 @@ _MODES = "4Ix19s"
 _USUAL_MODES = 0x0500, 0x0005, 0x00BF
 _USUAL_LOCAL_MODES = 0x8A31
 _USUAL_KEYS = bytes.fromhex("031c7f1504 0001 0011131a00120f1716000000")
-_LOCAL, _KEYS = 3, 6  # in the list of `tcgetattr`
 # The guest may change only these, so that Ctrl-C always works.
 _HOST_FLAGS = {0x2: termios.ICANON, 0x8: termios.ECHO}
 _HOST_KEYS = {5: termios.VTIME, 6: termios.VMIN}
@@ -50,7 +50,7 @@ class Terminal:
             raise failure(errno.EIO) from None
 
     def _get_modes(self, host: int, address: int) -> None:
-        local = termios.tcgetattr(host)[_LOCAL]
+        local = termios.tcgetattr(host)[LOCAL_MODES]
         flags = sum(flag for flag, host_flag in _HOST_FLAGS.items() if local & host_flag)
         self._space.pack(_MODES, address, *_USUAL_MODES, _USUAL_LOCAL_MODES | flags, _USUAL_KEYS)
 
@@ -59,7 +59,9 @@ class Terminal:
         self._original.setdefault(host, termios.tcgetattr(host))
         modes = termios.tcgetattr(host)
         for flag, host_flag in _HOST_FLAGS.items():
-            modes[_LOCAL] = modes[_LOCAL] & ~host_flag | (host_flag if local & flag else 0)
+            modes[LOCAL_MODES] = modes[LOCAL_MODES] & ~host_flag | (
+                host_flag if local & flag else 0
+            )
         for key, host_key in _HOST_KEYS.items():
-            modes[_KEYS][host_key] = keys[key]
+            modes[SPECIAL_KEYS][host_key] = keys[key]
         termios.tcsetattr(host, termios.TCSANOW, modes)

@@ -4,9 +4,10 @@ import errno
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from emu87.machines.launch import SECOND
 from emu87.machines.linux.address_space import AddressSpace
 from emu87.machines.linux.calls import failure, serves
-from emu87.machines.linux.clocks import MICROSECONDS, SECOND, Clocks, read_time, write_time
+from emu87.machines.linux.clocks import MICROSECONDS, Clocks, read_time, write_time
 from emu87.machines.linux.siginfo import FROM_KERNEL, Signal, SignalInfo
 from emu87.machines.linux.signals import Signals
 

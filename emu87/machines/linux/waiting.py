@@ -1,16 +1,16 @@
 """Every way of blocking. A signal ends the wait, and so do Ctrl-C and the time limit."""
 
 import errno
-import select
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from emu87.machines.host import is_ready
+from emu87.machines.launch import SECOND
 from emu87.machines.linux.address_space import AddressSpace
 from emu87.machines.linux.calls import failure, serves
 from emu87.machines.linux.clocks import (
     NANOSECONDS,
-    SECOND,
     WIDE_NANOSECONDS,
     Clocks,
     TimeLayout,
@@ -25,11 +25,6 @@ _GLANCE = SECOND // 500
 _MONOTONIC, _ABSOLUTE = 1, 1
 _FUTEX_COMMAND, _FUTEX_WAITS, _FUTEX_WAKES = 0x7F, (0, 9), (1, 10)
 _FUTEX_ON_TIME_OF_DAY = 0x100
-
-
-def is_ready(descriptor: int, writing: bool) -> bool:
-    asked = ([], [descriptor]) if writing else ([descriptor], [])
-    return any(select.select(*asked, [], 0))
 
 
 class Waiting:
@@ -68,11 +63,8 @@ class Waiting:
             except InterruptedError:
                 raise Restartable from None
         else:
-            watchdog = self._watchdog
             with self._idling():
-                (watchdog.wait_until_writable if writing else watchdog.wait_until_readable)(
-                    descriptor
-                )
+                self._watchdog.wait_until_ready(descriptor, writing)
 
     @contextmanager
     def _idling(self) -> Iterator[None]:

@@ -18,7 +18,7 @@ _UNSUPPORTED = 0x86
 
 serves = Services()
 serves.ignore((SINGLE_STEP,), (0x03,), (0x04,), (0x09,), (0x1B,), (_USER_TIMER,))
-serves.ignore((_KEYBOARD, 0x03), (_KEYBOARD, 0x55), (_MOUSE,))  # key rate; resident helpers
+serves.ignore((_KEYBOARD, 0x03), (_KEYBOARD, 0x55), (_MOUSE,))  # key rate; resident programs
 
 
 def _pass_on(pc: Pc, vector: int) -> bool:

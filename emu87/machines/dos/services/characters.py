@@ -10,6 +10,7 @@ from emu87.machines.dos.keyboard import END_OF_FILE, ENTER, edit_line
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Registers
 from emu87.machines.dos.services.table import DOS, Services
+from emu87.machines.x86 import SEGMENT_SIZE
 
 _AUXILIARY, _PRINTER = 3, 4
 
@@ -72,7 +73,7 @@ def read_character(pc: Pc, r: Registers) -> None:
 
 @serves(DOS, 0x09)
 def write_string(pc: Pc, r: Registers) -> None:
-    text, end, _ = pc.memory.read(r.ds_dx, 0x10000 - r.dx).partition(b"$")
+    text, end, _ = pc.memory.read(r.ds_dx, SEGMENT_SIZE - r.dx).partition(b"$")
     if not end:
         raise Stop("INT 21h function 09h was given a string with no $ at its end")
     _write(pc, text)

@@ -4,11 +4,10 @@ import os
 import struct
 
 from emu87.machines.dos import layout, names
-from emu87.machines.dos.drive import DRIVE_NUMBER, Entry
+from emu87.machines.dos.drive import DRIVE_NUMBER, Entry, check_drive, is_this_drive
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Registers
 from emu87.machines.dos.searches import Search
-from emu87.machines.dos.services.files import check_drive
 from emu87.machines.dos.services.table import DOS, Services
 
 _DRIVE_LETTERS = 5
@@ -40,7 +39,7 @@ def describe_drive(pc: Pc, r: Registers) -> None:
 
 @serves(DOS, 0x36)
 def free_space(pc: Pc, r: Registers) -> None:
-    if r.dl not in (0, DRIVE_NUMBER):
+    if not is_this_drive(r.dl):
         r.ax = 0xFFFF
         return
     host = os.statvfs(pc.drive.root.host)

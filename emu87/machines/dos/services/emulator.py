@@ -6,13 +6,12 @@ patch the real instruction back in, and return to it.
 
 from emu87.isa.instruction import CS, DS, ES, ESCAPE_BYTE, SEGMENT_PREFIXES, SS, WAIT_BYTE
 from emu87.machines.dos.errors import Stop, Unserved
-from emu87.machines.dos.firmware import INT, INT_LENGTH
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Far, Registers
 from emu87.machines.dos.services.table import Services
+from emu87.machines.x86 import INT, INT_LENGTH, NOP
 
 _FIRST_ESCAPE, _WITH_SEGMENT, _LONE_WAIT, _SHORTCUT = 0x34, 0x3C, 0x3D, 0x3E
-_NOP = 0x90
 _PLAIN_WAIT_HANDLER = bytes.fromhex("fb 9b cf")  # STI; WAIT; IRET
 
 serves = Services()
@@ -29,7 +28,7 @@ def restore_instruction(pc: Pc, r: Registers) -> None:
     if opcode != INT or not _FIRST_ESCAPE <= vector <= _LONE_WAIT:
         raise Unserved  # the handler was called in some other way
     if vector == _LONE_WAIT:
-        code = [_NOP, WAIT_BYTE]
+        code = [*NOP, WAIT_BYTE]
     elif vector == _WITH_SEGMENT:
         segment = (DS, SS, CS, ES)[following >> 6]
         code = [WAIT_BYTE, SEGMENT_PREFIXES[segment], ESCAPE_BYTE + (following & 7)]

@@ -9,14 +9,14 @@ import struct
 from contextlib import closing
 
 from emu87.machines.dos import names
-from emu87.machines.dos.drive import DRIVE_NUMBER, Place
+from emu87.machines.dos.drive import DRIVE_NUMBER, Place, check_drive, is_this_drive
 from emu87.machines.dos.errors import Code, DosError
 from emu87.machines.dos.layout import Bytes, Number, Structure, read_string
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Registers
 from emu87.machines.dos.searches import Search
-from emu87.machines.dos.services.files import check_drive
 from emu87.machines.dos.services.table import DOS, Services
+from emu87.machines.x86 import SEGMENT_SIZE
 
 _EXTENDED, _EXTENSION_SIZE = 0xFF, 7
 _RECORDS_A_BLOCK = _USUAL_RECORD_SIZE = 128
@@ -75,7 +75,7 @@ class Fcb(Structure):
         """Move records to or from the transfer area. Sets AL, and returns how many were moved."""
         pc, size = self._pc, self.record_size or _USUAL_RECORD_SIZE
         r, area = pc.registers, pc.dos.transfer_area
-        if area.offset + count * size > 0x10000:
+        if area.offset + count * size > SEGMENT_SIZE:
             r.al = _SEGMENT_OVERRUN
             return 0
         try:
@@ -191,4 +191,4 @@ def parse_name(pc: Pc, r: Registers) -> None:
     drive_byte = old[0] if r.al & _KEEPS_DRIVE and not drive else drive
     pc.memory.write(r.es_di, bytes([drive_byte]) + stem + extension + bytes(4))
     r.si += len(text) - len(rest) + length
-    r.al = 0xFF if drive not in (0, DRIVE_NUMBER) else b"?" in name
+    r.al = b"?" in name if is_this_drive(drive) else 0xFF

@@ -4,7 +4,7 @@ import os
 from itertools import count
 
 from emu87.machines.dos.arena import paragraphs
-from emu87.machines.dos.drive import DRIVE_NUMBER, READ_ONLY, Place
+from emu87.machines.dos.drive import READ_ONLY, Place, check_drive
 from emu87.machines.dos.errors import Code, DosError
 from emu87.machines.dos.files import IS_DEVICE, RAW
 from emu87.machines.dos.handles import UNUSED
@@ -20,11 +20,6 @@ _CREATE = os.O_CREAT | os.O_TRUNC
 _OPENED, _CREATED, _REPLACED = 1, 2, 3
 
 serves = Services()
-
-
-def check_drive(number: int) -> None:
-    if number not in (0, DRIVE_NUMBER):
-        raise DosError(Code.INVALID_DRIVE)
 
 
 def _open(pc: Pc, place: Place, mode: int, flags: int = 0) -> int:
@@ -173,7 +168,8 @@ def input_status(pc: Pc, r: Registers) -> None:
 
 @serves(DOS, _IOCTL, 0x07, reversible=True)
 def output_status(pc: Pc, r: Registers) -> None:
-    r.al = 0xFF if pc.handles[r.bx] else 0
+    pc.handles.check(r.bx)
+    r.al = 0xFF  # always ready
 
 
 @serves(DOS, _IOCTL, 0x08, reversible=True)
