@@ -6,6 +6,8 @@ from collections.abc import Callable
 from numbers import Rational, Real
 from typing import TYPE_CHECKING, Self, TypeAlias, overload
 
+from emu87.alu.extended import INDEFINITE, UNSUPPORTED
+from emu87.alu.modern.operands import classify
 from emu87.ieee754 import arithmetic, python_operators
 from emu87.ieee754.formats import extended
 from emu87.ieee754.rounding import TIES_TO_EVEN
@@ -17,9 +19,6 @@ if TYPE_CHECKING:
 Operand: TypeAlias = "Float80 | int | float | Fraction"
 Operator: TypeAlias = "Callable[[Float80, Operand], Float80]"
 
-INDEFINITE = 0xFFFF_C000_0000_0000_0000
-INTEGER_BIT = 1 << 63
-EXPONENT_FIELD = 0x7FFF << 64
 # Rounding to more decimal places than this, either side of the point, changes nothing further.
 DECIMAL_PLACES = extended.precision - extended.emin
 
@@ -74,7 +73,7 @@ class Float80(Value):
 
     def _is_supported(self) -> bool:
         """False for unnormals, pseudo-infinities and pseudo-NaNs."""
-        return bool(self._bits & INTEGER_BIT or not self._bits & EXPONENT_FIELD)
+        return classify(self._bits) != UNSUPPORTED
 
     def _is_ordered(self) -> bool:
         return self._is_supported() and not self.is_nan()

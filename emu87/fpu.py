@@ -50,7 +50,7 @@ class FPU:
 
     def push(self, value: "Float80 | str | int | float | Fraction | Decimal") -> None:
         """Put a value on the stack, without touching a flag."""
-        bits = (value if isinstance(value, Float80) else Float80(value)).bits
+        bits = Float80(value).bits
         if self._stack.is_full():
             raise Error("the register stack is full")
         self._stack.push(bits)

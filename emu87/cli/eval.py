@@ -12,13 +12,13 @@ from emu87.errors import Error
 
 
 def word(text: str, width: int = 16) -> int:
-    from emu87.debugger.values import parse_word
+    from emu87.debugger.parsing import parse_word
 
     return parse_word(text, width)
 
 
 def register(text: str) -> tuple[int, int]:
-    from emu87.debugger.values import parse_register_value
+    from emu87.debugger.parsing import parse_register_value
 
     if not (match := re.fullmatch(r"([0-7])=(.+)", text)):
         raise ValueError("write a register from 0 to 7 and its value, like 0=1.5")

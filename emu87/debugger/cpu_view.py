@@ -26,7 +26,7 @@ def registers(machine: Machine) -> Registers:
         for number, name in enumerate(_general_names(cpu.bits))
     }
     segments = {name: f"{cpu.segment(number)[0]:04X}" for number, name in enumerate(SEGMENT_NAMES)}
-    flags = " ".join([f"{cpu.eflags:04X}", *values.flag_names(cpu.eflags, values.CPU_FLAGS)])
+    flags = " ".join(values.eflags_words(cpu.eflags))
     return general | segments | {"eflags": flags}
 
 
@@ -63,12 +63,7 @@ def register_variables(machine: Machine) -> variables.Variables:
 
     uc, cpu = machine.uc, machine.cpu
     widths = (16, 32, 64) if cpu.bits == 64 else (16, 32)
-    # R0 to R7 are the FPU's, so only 64-bit code has R8 and above.
-    found = {
-        name: variable(name, width)
-        for width in widths
-        for name in register_names(width)[: NEXT_IP if width == 64 else 8]
-    }
+    found = {name: variable(name, width) for width in widths for name in _general_names(width)}
     found |= {letter + half: variable(letter + half, 8) for letter in "abcd" for half in "lh"}
     if not cpu.is_protected:
         found |= {name: variable(name, 16) for name in SEGMENT_NAMES}
@@ -86,9 +81,9 @@ def listing(
         operand = text.partition(" ")[2]
         if text.startswith(("call", "j")) and operand.startswith("0x") and operand.isalnum():
             name = locations.name_of(place._replace(offset=int(operand, 16)))
-            text += f" <{name}>" * bool(name)
-        is_next = place.linear == machine.cpu.linear_ip
-        yield place, instruction_line("=>" * is_next, str(place), code[:length], text)
+            text = f"{text} <{name}>" if name else text
+        marker = "=>" if place.linear == machine.cpu.linear_ip else ""
+        yield place, instruction_line(marker, str(place), code[:length], text)
         place = place.plus(length)
 
 
@@ -103,4 +98,5 @@ def instruction_line(marker: str, where: str, code: bytes, text: str) -> str:
 
 
 def _general_names(bits: int) -> tuple[str, ...]:
+    """Only 64-bit code has R8 and above."""
     return register_names(bits)[: NEXT_IP if bits == 64 else 8]

@@ -7,8 +7,9 @@ from emu87.debugger import cpu_view, stop_points, variables
 from emu87.debugger.fpu_shell import FpuShell
 from emu87.debugger.fpu_view import effect_lines, fpu_lines
 from emu87.debugger.locations import Location, Locations
+from emu87.debugger.parsing import parse_count
 from emu87.debugger.session import Session
-from emu87.debugger.shell import command, parse_count
+from emu87.debugger.shell import command
 from emu87.debugger.step import Step
 from emu87.debugger.terminal import alarming, faint, paragraph, printable, rule, strong
 from emu87.errors import Error
@@ -94,7 +95,7 @@ class DebugShell(FpuShell):
         self._earlier_registers = registers
         step = self.last_step if forwards and self.last_step is not last_step else None
         # The guest may have left the cursor in the middle of a line.
-        fresh_line = [""] * (machine.irreversible_events != events)
+        fresh_line = [] if machine.irreversible_events == events else [""]
         return fresh_line + news + self.screen(step, with_cpu=not far)
 
     # Running.

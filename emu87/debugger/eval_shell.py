@@ -9,7 +9,8 @@ from emu87.debugger.calculator import Calculator
 from emu87.debugger.fpu_shell import FpuShell
 from emu87.debugger.fpu_view import effect_lines, fpu_lines
 from emu87.debugger.locations import Locations
-from emu87.debugger.shell import command, parse_count
+from emu87.debugger.parsing import parse_count
+from emu87.debugger.shell import command
 from emu87.debugger.step import Step
 from emu87.errors import AssemblyError, Error
 from emu87.isa.assembler import MNEMONICS

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable
 from emu87.debugger import examine, variables
 from emu87.debugger.fpu_view import fpu_lines
 from emu87.debugger.locations import Location, Locations
-from emu87.debugger.shell import Shell, command, unknown
+from emu87.debugger.parsing import unknown
+from emu87.debugger.shell import Shell, command
 from emu87.debugger.step import Reader, Step
 from emu87.debugger.terminal import faint
 from emu87.errors import Error

@@ -23,7 +23,7 @@ def fpu_lines(stack: RegisterStack, earlier: RegisterStack, in_full: bool = Fals
     """Only the full view gives each empty register a line, with its stale bits."""
     has_values = in_full or any(stack.read(i) is not None for i in range(8))
     return [
-        *[faint(_HEADING)] * has_values,
+        *([faint(_HEADING)] if has_values else []),
         *_register_lines(stack, earlier, in_full),
         *_word_lines(
             "control", stack.control, earlier.control, control_words(stack), control_words(earlier)
@@ -49,8 +49,7 @@ def effect_lines(step: Step) -> list[str]:
     if step.ax is not None:
         lines.append(changed(f"* AX      {step.ax:04X}"))
     if step.eflags is not None and step.wrote_eflags:
-        names = "  ".join(values.flag_names(step.eflags, values.CPU_FLAGS))
-        lines.append(changed(f"* EFLAGS  {step.eflags:04X}  {names}".rstrip()))
+        lines.append(changed("  ".join(["* EFLAGS", *values.eflags_words(step.eflags)])))
     return lines
 
 
@@ -71,15 +70,11 @@ def control_words(stack: RegisterStack) -> list[str]:
 
 def _status_words(stack: RegisterStack) -> list[str]:
     status = stack.status
-    codes = [f"{name}={int(bool(status & bit))}" for name, bit in values.CONDITION_CODES.items()]
-    flags = values.flag_labels(status)
-    summary = ["pending" if stack.pending_exceptions() else "held back"]
-    return [
-        f"TOP={stack.top}",
-        *codes,
-        *(flags or ["no flags"]),
-        *summary * bool(status & ERROR_SUMMARY),
-    ]
+    words = [f"TOP={stack.top}", *values.code_words(status)]
+    words += values.flag_labels(status) or ["no flags"]
+    if status & ERROR_SUMMARY:
+        words.append("pending" if stack.pending_exceptions() else "held back")
+    return words
 
 
 def _register_lines(stack: RegisterStack, earlier: RegisterStack, in_full: bool) -> Iterator[str]:

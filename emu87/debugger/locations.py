@@ -7,7 +7,7 @@ from functools import cached_property
 from reprlib import repr as abridged
 from typing import NamedTuple
 
-from emu87.debugger.shell import unknown
+from emu87.debugger.parsing import unknown
 from emu87.debugger.terminal import printable
 from emu87.errors import Error
 from emu87.isa.instruction import CS, DS, NEXT_IP, SEGMENT_NAMES, SS, register_names

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Collection
 
-from emu87.debugger.step import Step, record
-from emu87.isa.instruction import WAIT_NUMBER, Instruction
+from emu87.debugger.step import Step, observer
+from emu87.isa.instruction import Instruction
 from emu87.machines.machine import Machine
 from emu87.machines.x86 import HLT
 from emu87.regstack.stack import RegisterStack
@@ -33,7 +33,7 @@ class Runner:
     def __init__(self, machine: Machine, clock: Clock, receive: Callable[[Step], None]) -> None:
         self._machine, self._clock = machine, clock
         self._coprocessor = machine.coprocessor
-        self._receive = receive
+        self._hand_on = observer(machine.coprocessor.core, machine.memory.read_up_to, receive)
         self._stops: frozenset[int] = frozenset()
         self._steps_left = 0
         machine.pauses_at_events = True
@@ -80,9 +80,7 @@ class Runner:
 
     def _observe(self, instruction: Instruction, before: RegisterStack) -> None:
         machine = self._machine
-        if instruction.number != WAIT_NUMBER:
-            core = self._coprocessor.core
-            self._receive(record(core, machine.memory.read_up_to, instruction, before))
+        self._hand_on(instruction, before)
         self._steps_left -= 1
         # A stretch of x87 code runs without Unicorn, which would miss a stop inside it.
         if not self._steps_left or machine.cpu.linear_ip + len(instruction.code) in self._stops:

@@ -4,13 +4,12 @@ import inspect
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from difflib import get_close_matches
-from reprlib import repr as abridged
 from typing import Any, NamedTuple, TypeVar
 
 import click
 
 from emu87.debugger import terminal
+from emu87.debugger.parsing import unknown
 from emu87.errors import Error
 
 Method = TypeVar("Method", bound=Callable[[Any, str], list[str]])
@@ -42,19 +41,6 @@ def command(usage: str, *aliases: str, repeats: bool = False) -> Callable[[Metho
         return method
 
     return register
-
-
-def unknown(kind: str, name: str, known: Iterable[str]) -> Error:
-    spellings = {word.lower(): word for word in known}
-    guesses = get_close_matches(name[:40].lower(), spellings, n=1, cutoff=0.5)
-    hint = f"did you mean {spellings[guesses[0]]}?" if guesses else "try `help`"
-    return Error(f"there is no {kind} {abridged(name)}; {hint}")
-
-
-def parse_count(text: str) -> int:
-    if text and not re.fullmatch(r"0*[1-9][0-9]{0,17}", text):
-        raise Error(f"{abridged(text)} is no count: give a whole number from 1 up")
-    return int(text or 1)
 
 
 def read_lines(file: Any) -> Iterator[str]:
@@ -139,7 +125,7 @@ class Shell:
             return [line for known in self.commands for line in self._summary(known)]
         if (found := self.find(self.split(topic)[0])) is None:
             raise unknown("command", topic, (known.name for known in self.commands))
-        aliases = terminal.faint(f"  (also {', '.join(found.aliases)})") * bool(found.aliases)
+        aliases = terminal.faint(f"  (also {', '.join(found.aliases)})") if found.aliases else ""
         usage = terminal.strong(f"{found.name} {found.arguments}".rstrip())
         text = inspect.getdoc(self.commands[found]) or ""
         return [usage + aliases, *(f"  {line}" for line in text.splitlines())]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from emu87.alu.words import EXCEPTIONS, IE, PE
 from emu87.debugger import values
-from emu87.debugger.shell import unknown
+from emu87.debugger.parsing import unknown
 from emu87.debugger.step import Step
 from emu87.debugger.variables import Variable
 from emu87.errors import Error

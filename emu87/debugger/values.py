@@ -1,19 +1,8 @@
-"""Values and fields of the chip, in words and back."""
+"""Values and fields of the chip, in words."""
 
-import re
 from functools import lru_cache
-from reprlib import repr as abridged
 
 from emu87.alu import bcd
-from emu87.alu.extended import (
-    FRACTION,
-    INDEFINITE,
-    INTEGER_BIT,
-    QUIET_BIT,
-    SIGNIFICAND,
-    TOP_EXPONENT,
-    exponent_of,
-)
 from emu87.alu.words import (
     AFFINE,
     C0,
@@ -31,9 +20,9 @@ from emu87.alu.words import (
     ZE,
 )
 from emu87.chips import Chip
-from emu87.errors import Error
 from emu87.float80 import Float80
 from emu87.ieee754 import Float
+from emu87.inspector.classes import PLAIN_NANS, class_name
 from emu87.isa import eflags
 from emu87.isa.instruction import M2BYTE, M80BCD, MemoryType
 from emu87.regstack.stack import RegisterStack
@@ -61,20 +50,9 @@ def decimal(bits: int) -> str:
 
 
 def class_of(bits: int, chip: Chip) -> str:
-    exponent, prefix = exponent_of(bits), "" if bits & INTEGER_BIT else "pseudo-"
-    if not bits & SIGNIFICAND and exponent != TOP_EXPONENT:
-        return "pseudo-zero" if exponent else "zero"
-    if not exponent:
-        return "pseudo-denormal" if bits & INTEGER_BIT else "denormal"
-    if exponent != TOP_EXPONENT:
-        return "normal" if bits & INTEGER_BIT else "unnormal"
-    if not bits & FRACTION:
-        return f"{prefix}infinity"
-    if bits == INDEFINITE:
-        return "indefinite"
-    if prefix or chip.has_early_arithmetic:
-        return f"{prefix}NaN"
-    return "quiet NaN" if bits & QUIET_BIT else "signaling NaN"
+    """The early chips have only one kind of NaN."""
+    name = class_name(bits)
+    return "NaN" if chip.has_early_arithmetic and name in PLAIN_NANS else name
 
 
 def memory_text(data: bytes, kind: MemoryType) -> str:
@@ -86,7 +64,7 @@ def memory_text(data: bytes, kind: MemoryType) -> str:
         if bits & bcd.INVALID_MARK == bcd.INVALID_MARK:
             return "indefinite"
         negative, magnitude = bcd.unpack(bits)
-        return f"{'-' * negative}{magnitude}"
+        return f"{'-' if negative else ''}{magnitude}"
     return f"{bits:#06x}" if kind is M2BYTE else str(int.from_bytes(data, "little", signed=True))
 
 
@@ -97,6 +75,16 @@ def hex_digits(data: bytes) -> str:
 
 def flag_names(flags: int, known: dict[str, int] = FLAGS) -> list[str]:
     return [name for name, flag in known.items() if flags & flag]
+
+
+def eflags_words(flags: int) -> list[str]:
+    """The word in hex, then the arithmetic flags that are set."""
+    return [f"{flags:04X}", *flag_names(flags, CPU_FLAGS)]
+
+
+def code_words(status: int) -> list[str]:
+    """Such as `C3=1`, for each condition code."""
+    return [f"{name}={1 if status & bit else 0}" for name, bit in CONDITION_CODES.items()]
 
 
 def flag_labels(flags: int) -> list[str]:
@@ -118,23 +106,3 @@ def precision_of(stack: RegisterStack) -> int:
 
 def is_projective(stack: RegisterStack) -> bool:
     return stack.chip.has_early_arithmetic and not stack.control & AFFINE
-
-
-def parse_register_value(text: str) -> int:
-    """A decimal, a hex float, or 0x and 20 hex digits of raw bits."""
-    if raw := re.fullmatch(r"0x([0-9a-f]+)", re.sub(r"[\s_]", "", text.lower())):
-        if len(raw[1]) == 20:
-            return int(raw[1], 16)
-        if len(raw[1]) > 16:
-            raise Error(f"raw bits take 20 hex digits, and {abridged(text)} has {len(raw[1])}")
-    try:
-        return Float80(text).bits
-    except ValueError as error:
-        raise Error(f"{error}; raw bits are 0x and 20 hex digits") from None
-
-
-def parse_word(text: str, width: int = 16) -> int:
-    """Hex, with or without 0x."""
-    if not re.fullmatch(r"(0x)?[0-9a-f]+", text.strip().lower()) or int(text, 16) >> width:
-        raise Error(f"{abridged(text)} is not {width} bits in hex, such as 037F")
-    return int(text, 16)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from emu87.alu.words import AFFINE, EXCEPTIONS, PRECISION_FIELD, ROUNDING_FIELD, TOP_FIELD
 from emu87.debugger import values
-from emu87.debugger.shell import unknown
+from emu87.debugger.parsing import parse_register_value, parse_word, unknown
 from emu87.errors import AssemblyError, Error
 from emu87.isa.address_syntax import parse_integer
 from emu87.isa.unit import Cpu
@@ -100,15 +100,13 @@ def _register(stack: RegisterStack, number: int, physical: bool) -> Variable:
         if text.lower() == "empty":
             stack.empty[stack.physical(place())] = 1
         else:
-            stack.write(place(), values.parse_register_value(text))
+            stack.write(place(), parse_register_value(text))
 
     return Variable(read, write)
 
 
 def _hex_word(word: Word, width: int = 16) -> Variable:
-    return Variable(
-        lambda: f"{word.get():04X}", lambda text: word.put(values.parse_word(text, width))
-    )
+    return Variable(lambda: f"{word.get():04X}", lambda text: word.put(parse_word(text, width)))
 
 
 def _field(word: Word, mask: int, names: Sequence[str]) -> Variable:

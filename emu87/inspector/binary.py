@@ -56,7 +56,7 @@ class BinaryLayout:
             context = Context(self.fmt)
             report.below = self.neighbour(value, context.next_down(value))
             report.above = self.neighbour(value, context.next_up(value))
-        if self.fmt.stores_integer_bit and (odd := oddity(value)):
+        if self.fmt.stores_integer_bit and (odd := oddity(bits)):
             report.category = odd.category
             report.treatment = {"8087": odd.on_8087, "80387": odd.on_80387}
         return report

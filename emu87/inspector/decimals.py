@@ -16,6 +16,7 @@ from emu87.inspector.report import (
     rounded_text,
     rounding_error,
     sign_field,
+    sign_word,
 )
 
 SIGNALS = (decimal.Overflow, decimal.Underflow, decimal.Inexact)
@@ -82,7 +83,7 @@ class DecimalLayout:
         if value.is_nan():
             return "signaling NaN" if value.is_snan() else "quiet NaN"
         size = self.fmt.context().number_class(value)[1:].lower()
-        return f"{'negative' if value.is_signed() else 'positive'} {size}"
+        return f"{sign_word(value.is_signed())} {size}"
 
     def neighbour(self, value: Decimal, other: Decimal) -> Neighbour | None:
         if other == value:

@@ -3,7 +3,7 @@
 from decimal import ROUND_HALF_EVEN, Decimal
 
 from emu87.alu import bcd
-from emu87.float80 import INDEFINITE
+from emu87.alu.extended import INDEFINITE
 from emu87.inspector.reading import Number
 from emu87.inspector.report import (
     Field,
@@ -12,6 +12,7 @@ from emu87.inspector.report import (
     hex_digits,
     rounding_error,
     sign_field,
+    sign_word,
 )
 
 
@@ -43,8 +44,7 @@ class BcdLayout:
         elif not digits.stored.isdecimal():
             report.category = "not packed decimal: a digit is above 9"
         else:
-            sign = "negative" if negative else "positive"
-            report.category = f"{sign} {'integer' if magnitude else 'zero'}"
+            report.category = f"{sign_word(negative)} {'integer' if magnitude else 'zero'}"
             if bcd.pack(negative, magnitude) != bits:
                 report.category += ", with unused bits set in the sign's byte"
             report.value = report.exact = f"{'-' if negative else ''}{magnitude}"

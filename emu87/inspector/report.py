@@ -65,6 +65,10 @@ def sign_field(negative: bool) -> Field:
     return Field("1", "-") if negative else Field("0", "+")
 
 
+def sign_word(negative: bool) -> str:
+    return "negative" if negative else "positive"
+
+
 def decimal_text(number: Decimal) -> str:
     """Every digit, with an exponent only where zeros would crowd them out."""
     number = with_digits(MAX_PREC).normalize(number)

@@ -56,5 +56,8 @@ class _Copier:
         if stat.S_ISLNK(mode):
             place.symlink_to(self._redirected(source.readlink()))
         elif stat.S_ISDIR(mode) or stat.S_ISREG(mode):
-            place.mkdir() if stat.S_ISDIR(mode) else place.touch()
+            if stat.S_ISDIR(mode):
+                place.mkdir()
+            else:
+                place.touch()
             self._unfilled[place.stat().st_ino] = source

@@ -63,7 +63,7 @@ def _why_paths_part(outcome: Outcome) -> str | None:
 
 
 def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _different_results(outcome: Outcome, a: Step, b: Step) -> Iterator[str]:
@@ -116,17 +116,14 @@ def _cell(step: Step, name: str) -> list[str]:
         case "flags":
             return values.flag_labels(step.raised) or ["none"]
         case "codes":
-            codes = values.CONDITION_CODES.items()
-            return [" ".join(f"{code}={int(bool(after.flags & bit))}" for code, bit in codes)]
+            return [" ".join(values.code_words(after.flags))]
         case "stored" if step.stored:
             kind = step.instruction.opcode.memory
             return [values.memory_text(step.stored, kind), values.hex_digits(step.stored)]
         case "AX" if step.ax is not None:
             return [f"{step.ax:04X}"]
         case "EFLAGS" if step.eflags is not None:
-            return [
-                " ".join([f"{step.eflags:04X}", *values.flag_names(step.eflags, values.CPU_FLAGS)])
-            ]
+            return [" ".join(values.eflags_words(step.eflags))]
         case "stored" | "AX" | "EFLAGS":
             return ["not written"]
         case "control":

@@ -2,7 +2,6 @@
 
 from enum import Enum, auto
 
-from emu87.alu.extended import BITS
 from emu87.alu.words import C1, C2, CONDITION_CODES, EXCEPTIONS
 from emu87.debugger.step import Step
 from emu87.isa.eflags import CF, PF, ZF
@@ -49,7 +48,7 @@ def shows_the_chip(a: Step, b: Step) -> bool:
 
 
 def stack_values(stack: RegisterStack) -> list[int | None]:
-    return [value and value & BITS for value in map(stack.read, range(8))]
+    return [None if stack.read(i) is None else stack.contents(i) for i in range(8)]
 
 
 def _order_in_eflags(step: Step) -> int | None:

@@ -6,10 +6,7 @@ from emu87.alu.words import DE, EXPONENT_WRAP, IE, OE, PE, STACK_FAULT, UE, ZE
 from emu87.debugger import values
 from emu87.debugger.explain.families import Kind
 from emu87.debugger.explain.operation import Operand, Operation
-
-UNNORMALS = ("unnormal", "pseudo-zero")
-DENORMALS = ("denormal", "pseudo-denormal")
-INFINITIES = ("infinity", "pseudo-infinity")
+from emu87.inspector.classes import DENORMALS, INFINITIES, UNNORMALS
 
 _PUSHING = ("fld", "fild", "fbld", "fld_constant", "fxtract", "fptan", "fsincos")
 
@@ -20,8 +17,10 @@ def flag_rows(operation: Operation) -> Iterator[tuple[str, str]]:
         flag = values.FLAGS[name]
         if step.unmasked & flag:
             response = f"Unmasked: {_unmasked_response(operation, flag)}."
+        elif flag == PE:
+            response = ""  # the rows on rounding have told it
         else:
-            response = f"Masked: {_masked_response(operation, flag)}." * (flag != PE)
+            response = f"Masked: {_masked_response(operation, flag)}."
         cause = _CAUSES[flag](operation)
         yield name, f"{values.FLAG_WORDS[flag].capitalize()}: {cause}. {response}"
     if step.raised & STACK_FAULT:

@@ -24,6 +24,7 @@ from emu87.debugger.step import Step
 from emu87.float80 import Float80
 from emu87.ieee754.formats import Format, extended
 from emu87.ieee754.rounding import TOWARD_ZERO
+from emu87.inspector.classes import UNNORMALS
 from emu87.isa.instruction import M80BCD, Form
 from emu87.regstack.stack import RegisterStack
 
@@ -144,7 +145,7 @@ class Operation:
         if fmt and (fault := step.unmasked & (OE | UE)) and delivered:
             delivered *= Fraction(2) ** (EXPONENT_WRAP if fault & OE else -EXPONENT_WRAP)
             fmt = Format(fmt.precision, fmt.emin - EXPONENT_WRAP, fmt.emax + EXPONENT_WRAP)
-        elif fmt and place.kind in ("unnormal", "pseudo-zero"):
+        elif fmt and place.kind in UNNORMALS:
             # Leading zeros take up places, as they do in a denormal.
             fmt = Format(fmt.precision, exponent_of(place.bits) - BIAS, fmt.emax)
         mode = TOWARD_ZERO if self.is_one_of("fisttp") else rounding_of(step.before.control)

@@ -6,10 +6,11 @@ from emu87.alu.words import IE, OE, OUT_OF_RANGE, PE, PRECISION_SHIFT, UE, round
 from emu87.chips import first_chip_with
 from emu87.debugger import values
 from emu87.debugger.explain.families import Kind
-from emu87.debugger.explain.flags import DENORMALS, INFINITIES, UNNORMALS, is_stack_fault
+from emu87.debugger.explain.flags import is_stack_fault
 from emu87.debugger.explain.operation import Operation
 from emu87.ieee754.formats import extended
 from emu87.ieee754.rounding import TIES_TO_EVEN
+from emu87.inspector.classes import DENORMALS, INFINITIES, UNNORMALS
 from emu87.isa.table import OPCODES, UNDEFINED
 
 _EARLY = "The 8087 and 80287"
@@ -55,7 +56,7 @@ def _of_decoding(operation: Operation) -> Iterator[str]:
         if meant is UNDEFINED:
             yield f"No chip defines this encoding. The {step.chip.name} model {act}."
         else:
-            name = f"{meant.mnemonic.upper()}{' AX' * (meant.mnemonic == 'fnstsw')}"
+            name = "FNSTSW AX" if meant.mnemonic == "fnstsw" else meant.mnemonic.upper()
             first = first_chip_with(meant.since).name
             yield (
                 f"The {step.chip.name} model has no {name}, and {act} instead. "

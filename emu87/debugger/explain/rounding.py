@@ -81,7 +81,7 @@ def exact_text(value: Fraction) -> str:
     context = with_digits(_EXACT_DIGITS)
     context.rounding = ROUND_DOWN
     number = context.divide(Decimal(value.numerator), Decimal(value.denominator))
-    dots = "..." * context.flags[Inexact]
+    dots = "..." if context.flags[Inexact] else ""
     if -5 <= number.adjusted() < _EXACT_DIGITS:
         return f"{number:f}{dots}"
     digits, _, exponent = f"{number if dots else context.normalize(number):e}".partition("e")
@@ -125,12 +125,12 @@ def error_text(rounding: Rounding) -> str | None:
 
 def _cut_rows(rounding: Rounding) -> Iterator[tuple[str, str]]:
     if not (fmt := rounding.fmt):
-        yield "kept", f"{'-' * (rounding.exact < 0)}{rounding.kept}"
+        yield "kept", f"{'-' if rounding.exact < 0 else ''}{rounding.kept}"
         yield "dropped", exact_text(rounding.dropped)
         return
     bits = f"{rounding.kept:0{fmt.precision}b}"
     yield "kept", f"{bits[0]}.{bits[1:]}"
-    zeros = f", {rounding.leading_zeros} of them leading zeros" * bool(rounding.leading_zeros)
+    zeros = f", {rounding.leading_zeros} of them leading zeros" if rounding.leading_zeros else ""
     yield "", f"times 2^{rounding.last_place + fmt.precision - 1}: {fmt.precision} bits{zeros}"
     shown, rest = divmod(rounding.dropped * 2**_DROPPED_BITS_SHOWN, 1)
     bits = f"{shown:0{_DROPPED_BITS_SHOWN}b}"

@@ -49,7 +49,9 @@ def story(step: Step) -> list[str]:
     title = f"{strong(disassemble(step.instruction))} at {step.where} on the {step.chip.name} model"
     lines = [rule(title), *paragraph(operation.summary)]
     lines += (line for label, text in _rows(operation) for line in row_lines(label, text))
-    return lines + effect_lines(step) if step.is_store and not operation.results else lines
+    if step.is_store and not operation.results:
+        lines += effect_lines(step)
+    return lines
 
 
 def row_lines(label: str, text: str) -> list[str]:
