@@ -12,6 +12,7 @@ from emu87.errors import Error
 
 COMMANDS = ("run", "debug", "diff", "eval", "inspect", "conform", "vectors")
 USAGE_ERROR = 2
+TIME_LIMIT = 124
 INTERRUPTED = 130
 CLOSED_PIPE = 141
 

@@ -36,7 +36,7 @@ MISMATCH = 1
     metavar="N",
     help="How many failures to show.",
 )
-@click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
+@options.json_option
 @click.option("--junit", type=click.Path(path_type=Path), metavar="FILE", help="Write JUnit XML.")
 @click.argument("paths", nargs=-1, type=click.Path(path_type=Path), metavar="[PATH]...")
 def command(
@@ -65,7 +65,9 @@ def command(
     from emu87.conformance.tally import conform
     from emu87.files import atomic_write
 
-    files, passed_over = find_files(paths or [STANDARD_INPUT] * bool(testfloat))
+    if testfloat and not paths:
+        paths = (STANDARD_INPUT,)
+    files, passed_over = find_files(paths)
     if passed_over:
         click.echo(f"emu87: files not named like vectors, and left out: {passed_over}", err=True)
     with ExitStack() as outputs:

@@ -12,15 +12,13 @@ from emu87.cli import options
 
 
 @click.command("debug", context_settings=options.GUEST_ARGUMENTS)
-@options.model_option(default="modern; 80387 for DOS programs")
+@options.model_option(default=options.MACHINES_MODEL)
 @click.option(
     "-x", "scripts", type=click.File("rb"), multiple=True, metavar="FILE", help="Run its commands."
 )
 @click.option("-ex", "commands", multiple=True, metavar="COMMAND", help="Run it, after any -x.")
 @click.option("--batch", "-batch", is_flag=True, help="Leave after the commands of -x and -ex.")
-@click.option(
-    "--stdin", "guest_input", type=click.File("rb"), metavar="FILE", help="The guest's input."
-)
+@options.guest_input_option
 @options.program_options
 def command(
     chip: Chip | None,

@@ -6,8 +6,7 @@ from typing import Any, BinaryIO
 import click
 
 from emu87.chips import CHIPS, MODERN, Chip, find_chip
-from emu87.cli import USAGE_ERROR, fail, options
-from emu87.cli.run import TIME_LIMIT
+from emu87.cli import TIME_LIMIT, USAGE_ERROR, fail, options
 from emu87.errors import UnknownModel
 
 
@@ -32,15 +31,8 @@ def model(name: str) -> Chip | None:
 @click.option("--from", "start", metavar="WHERE", help="Begin comparing at this address or symbol.")
 @click.option("--ignore-flags", is_flag=True, help="Compare values only.")
 @click.option("--strict", is_flag=True, help="Also compare the control, status and tag words.")
-@click.option(
-    "--stdin", "guest_input", type=click.File("rb"), metavar="FILE", help="The guest's input."
-)
-@click.option(
-    "--timeout",
-    type=options.seconds,
-    metavar="SECONDS",
-    help="Give up after this long.",
-)
+@options.guest_input_option
+@options.timeout_option("Give up after this long.")
 @options.program_options
 def command(
     chips: tuple[Chip | None, ...],

@@ -34,12 +34,7 @@ def memory(text: str) -> tuple[int, bytes]:
 
 @click.command("eval")
 @options.model_option(default=MODERN.name)
-@click.option(
-    "--bits",
-    type=click.Choice(["16", "32", "64"]),
-    default="32",
-    help="The CPU's mode.  [default: 32]",
-)
+@click.option("--bits", type=options.BITS, default=32, show_default=True, help="The CPU's mode.")
 @click.option("--control", type=word, metavar="HHHH", help="The control word to start with.")
 @click.option("--status", type=word, metavar="HHHH", help="The status word, with TOP.")
 @click.option("--tags", type=word, metavar="HHHH", help="The tag word.")
@@ -60,11 +55,11 @@ def memory(text: str) -> tuple[int, bytes]:
     help="Put bytes in memory, lowest address first. Repeatable.",
 )
 @click.option("--eflags", type=lambda text: word(text, 32), metavar="HHHH", help="The CPU's flags.")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+@options.json_option
 @click.argument("code", required=False)
 def command(
     chip: Chip | None,
-    bits: str,
+    bits: int,
     control: int | None,
     status: int | None,
     tags: int | None,
@@ -91,7 +86,7 @@ def command(
 
     options.print_warnings()
     start = Start(control, status, tags, registers, contents, eflags)
-    calculator = Calculator(chip or MODERN, int(bits), start)
+    calculator = Calculator(chip or MODERN, bits, start)
     shell = EvalShell(calculator)
     if code is None and not as_json:
         if sys.stdin and sys.stdin.isatty():

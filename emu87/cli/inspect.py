@@ -4,6 +4,7 @@ import sys
 
 import click
 
+from emu87.cli import options
 from emu87.errors import Error
 
 LONGEST_INPUT = 10_000_000
@@ -28,7 +29,7 @@ LONGEST_INPUT = 10_000_000
     help="Say what an ambiguous VALUE is: a number, bits with the most significant first, bytes "
     "in memory order, or little-endian words in memory order.",
 )
-@click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+@options.json_option
 def command(
     words: tuple[str, ...], format_names: tuple[str, ...], kind: str | None, as_json: bool
 ) -> None:

@@ -1,4 +1,4 @@
-"""The options that every command which runs a program shares."""
+"""The options that commands share, and the launch of a program that they describe."""
 
 import os
 import sys
@@ -19,6 +19,8 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 _SAMPLE_PREFIX = "sample:"
 _SAMPLES = Path(__file__).parents[1] / "samples"
 
+BITS = click.Choice([16, 32, 64])
+MACHINES_MODEL = "modern; 80387 for DOS programs"
 GUEST_ARGUMENTS = {"allow_interspersed_args": False}
 """Context settings under which all that follows the program's name is the guest's."""
 
@@ -42,6 +44,16 @@ def model_option(default: str) -> Callable[[Command], Command]:
     return click.option("-m", "--model", "chip", type=find_chip, metavar="MODEL", help=text)
 
 
+def timeout_option(text: str) -> Callable[[Command], Command]:
+    return click.option("--timeout", type=seconds, metavar="SECONDS", help=text)
+
+
+guest_input_option = click.option(
+    "--stdin", "guest_input", type=click.File("rb"), metavar="FILE", help="The guest's input."
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+
+
 def program_options(command: Command) -> Command:
     """Adds the parameters that `build_launch` takes."""
     path = click.Path(path_type=Path, readable=False)
@@ -51,9 +63,7 @@ def program_options(command: Command) -> Command:
         click.option(
             "--load-address", type=address, help="Where a flat binary goes.  [default: 0]"
         ),
-        click.option(
-            "--bits", type=click.Choice(["16", "32", "64"]), help="PROGRAM is a flat binary."
-        ),
+        click.option("--bits", type=BITS, help="PROGRAM is a flat binary."),
         click.option(
             "--dir",
             "directory",
@@ -71,14 +81,14 @@ def build_launch(
     program: Path,
     arguments: tuple[str, ...],
     directory: Path,
-    bits: str | None,
+    bits: int | None,
     load_address: int | None,
 ) -> Launch:
     if load_address is not None and not bits:
         raise click.UsageError("--load-address is for a flat binary, which needs --bits too")
     if program.name.startswith(_SAMPLE_PREFIX) and not program.exists():
         program = _find_sample(program.name.removeprefix(_SAMPLE_PREFIX))
-    return Launch(program, arguments, None, directory, int(bits) if bits else None, load_address)
+    return Launch(program, arguments, None, directory, bits, load_address)
 
 
 def _find_sample(name: str) -> Path:

@@ -8,21 +8,14 @@ from typing import Any
 import click
 
 from emu87.chips import Chip
-from emu87.cli import fail, options
+from emu87.cli import TIME_LIMIT, describe, discard_output, fail, options
 from emu87.errors import Error
-
-TIME_LIMIT = 124
 
 
 @click.command("run", context_settings=options.GUEST_ARGUMENTS)
-@options.model_option(default="modern; 80387 for DOS programs")
+@options.model_option(default=options.MACHINES_MODEL)
 @click.option("--stats", is_flag=True, help="Report the x87 instructions that ran, and their time.")
-@click.option(
-    "--timeout",
-    type=options.seconds,
-    metavar="SECONDS",
-    help="Stop the guest after this long.",
-)
+@options.timeout_option("Stop the guest after this long.")
 @click.option(
     "--trace",
     type=click.Path(path_type=Path, dir_okay=False, readable=False),
@@ -61,12 +54,17 @@ def command(
 
                 cleanup.enter_context(tracing(machine, trace))
             exit_code = machine.run(timeout)
+        if launch.bits:
+            from emu87.machines.flat import final_state
+
+            click.echo(final_state(machine.coprocessor.stack))
     except TimeLimit as limit:
         fail(str(limit), TIME_LIMIT)
     except Error as error:
         fail(str(error), error.exit_code if isinstance(error, Crash) else CANNOT_RUN)
-    if launch.bits:
-        from emu87.machines.flat import final_state
-
-        click.echo(final_state(machine.coprocessor.stack))
+    except BrokenPipeError:
+        raise
+    except OSError as error:  # the other commands' exit code could pass for the guest's
+        discard_output()
+        fail(describe(error), CANNOT_RUN)
     sys.exit(exit_code)

@@ -39,12 +39,25 @@ def command() -> None:
 @options.model_option(default="modern")
 @click.option("--host", is_flag=True, help="Record this machine's x87, not emu87's model.")
 @click.option(
-    "-n", "--count", type=click.IntRange(1), default=10_000, show_default=True, metavar="N"
+    "-n",
+    "--count",
+    type=click.IntRange(1),
+    default=10_000,
+    show_default=True,
+    metavar="N",
+    help="How many.",
 )
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, metavar="N")
+@click.option(
+    "--seed",
+    type=click.IntRange(0),
+    default=0,
+    show_default=True,
+    metavar="N",
+    help="The same seed gives the same vectors.",
+)
 @click.option(
     "--bits",
-    type=click.Choice(["16", "32", "64"]),
+    type=options.BITS,
     help="The kind of code.  [default: 32; 16 for the 8087 and 80287]",
 )
 @_output_option
@@ -54,7 +67,7 @@ def generate(
     host: bool,
     count: int,
     seed: int,
-    bits: str | None,
+    bits: int | None,
     output: Path,
     mnemonics: tuple[str, ...],
 ) -> None:
@@ -70,7 +83,7 @@ def generate(
     if host and chip is not MODERN:
         raise click.UsageError(f"--host records a modern x87, not the {chip.name}")
     names = tuple(" ".join(mnemonics).lower().replace(",", " ").split())
-    code_bits = int(bits) if bits else 32 if chip.layout_follows_cpu else 16
+    code_bits = bits or (32 if chip.layout_follows_cpu else 16)
     recipe = generation.Recipe(chip, host, names, code_bits, seed)
     with generation.generate(recipe, count) as batches:
         _write_lines(output, (line for batch in batches for line in batch))
@@ -109,7 +122,9 @@ def dos(chip: Chip | None, output: Path, paths: tuple[Path, ...]) -> None:
     from emu87.conformance import dos as runner
     from emu87.conformance import read_vectors
 
-    model = chip.name if chip else None if paths else MODERN.name
+    if not paths:
+        chip = chip or MODERN
+    model = chip.name if chip else None
     written, left_out = runner.write_runner(output, read_vectors(*paths, model=model))
     click.echo(f"Wrote {runner.RUNNER_NAME} and {written:,} vectors to {output}.")
     if left_out:

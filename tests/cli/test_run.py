@@ -180,5 +180,5 @@ def test_output_that_cannot_be_written(tmp_path, options):
     if os.path.exists("/dev/full"):
         with open("/dev/full", "w") as full:
             result = run(*options, program, stdout=full)
-        assert result.returncode and result.stderr.count("\n") == 1
+        assert (result.returncode, result.stderr.count("\n")) == (125, 1)
         assert "No space left" in result.stderr

@@ -55,6 +55,6 @@ def test_good_files_are_kept(assemble, emu87, tmp_path):
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no /dev/full")
 def test_a_full_disk(emu87):
     result = emu87("run", "--trace", "/dev/full", "sample:muller")
-    assert result.returncode
+    assert result.returncode == 125
     assert result.stderr.count("\n") == 1
     assert "No space left" in result.stderr
