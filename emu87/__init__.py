@@ -30,3 +30,8 @@ def __getattr__(name: str) -> object:
     from emu87.hook import dropin
 
     return getattr(dropin, name)
+
+
+def __dir__() -> list[str]:
+    """So that `help` and completion know of the names that are not loaded yet."""
+    return [*__all__, "__version__"]

@@ -45,6 +45,7 @@ def test_the_chip_does_not_need_unicorn(layer):
 def test_the_public_names_are_the_promised_ones():
     errors = "Error AssemblyError InvalidInstruction UnmaskedException ChipWarning"
     assert set(emu87.__all__) == {"FPU", "Float80", "attach", "detach", *errors.split()}
+    assert set(dir(emu87)) == {*emu87.__all__, "__version__"}
     assert all(getattr(emu87, name).__doc__ for name in emu87.__all__)
     members = "ax control eflags execute memory model push st status tags"
     assert [name for name in dir(emu87.FPU()) if not name.startswith("_")] == members.split()

@@ -11,10 +11,10 @@ from emu87.alu.words import EXCEPTIONS
 from emu87.chips import CHIPS
 from emu87.conformance import jsonl
 from emu87.conformance.frames import NARROW
-from emu87.conformance.vector import INVALID_OPCODE, State, Vector, instruction_of
+from emu87.conformance.vector import INVALID_OPCODE, State, Vector, code_of, instruction_of
 from emu87.errors import Error
 from emu87.files import atomic_write
-from emu87.isa.instruction import ENVIRONMENT, ESCAPE_BYTE, STATE, WAIT_BYTE, WAIT_NUMBER
+from emu87.isa.instruction import ENVIRONMENT, STATE
 from emu87.machines.x86 import NOP
 
 RUNNER_NAME, VECTORS_NAME, RESULTS_NAME = "X87TEST.COM", "VECTORS.DAT", "RESULTS.DAT"
@@ -67,11 +67,9 @@ def _code_for_8086(vector: Vector) -> bytes | None:
     if instruction.opcode.mnemonic == "fnsetpm" and CHIPS[vector.model].obeys_fsetpm:
         return None
     number = instruction.number
-    if number == WAIT_NUMBER:
-        return bytes([WAIT_BYTE]) + NOP
     if instruction.address:
         number = number & _DIGIT_FIELD | _AT_BX
-    return (ESCAPE_BYTE << 8 | number).to_bytes(2)
+    return code_of(number).ljust(2, NOP)
 
 
 def read_results(file: IO[bytes], origin: str) -> Iterator[tuple[int, str, State]]:

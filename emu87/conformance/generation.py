@@ -34,6 +34,7 @@ from emu87.conformance.vector import (
     State,
     Target,
     Vector,
+    code_of,
     fields_of,
     instruction_of,
     is_empty,
@@ -44,11 +45,8 @@ from emu87.isa.disassembler import disassemble
 from emu87.isa.eflags import ARITHMETIC_FLAGS
 from emu87.isa.instruction import (
     ENVIRONMENT,
-    ESCAPE_BYTE,
     M80FP,
     STATE,
-    WAIT_BYTE,
-    WAIT_NUMBER,
     Form,
     Instruction,
     Opcode,
@@ -126,7 +124,7 @@ def _encodings(model: str, mnemonics: tuple[str, ...]) -> Sequence[list[int]]:
 
 
 def _instruction(random: Operands, chip: Chip, number: int, bits: int) -> Instruction:
-    code = bytes([WAIT_BYTE]) if number == WAIT_NUMBER else (ESCAPE_BYTE << 8 | number).to_bytes(2)
+    code = code_of(number)
     has_two_sizes = OPCODES[number].memory in (ENVIRONMENT, STATE) and chip.layout_follows_cpu
     if has_two_sizes and random.random() < 0.5:
         code = bytes([OPERAND_SIZE]) + code

@@ -27,7 +27,8 @@ class Failure(NamedTuple):
     def __str__(self) -> str:
         vector = self.vector
         source = f"{vector.source}: {vector.credit}" if vector.credit else vector.source
-        lines = [f"{self.place}: " * bool(self.place) + f"{vector} ({source})"]
+        place = f"{self.place}: " if self.place else ""
+        lines = [f"{place}{vector} ({source})"]
         for field, expected, actual, wrong_bits in self.differences:
             lines += f"  {field:8}expected {expected}", f"{'':10}actual   {actual}"
             if wrong_bits:

@@ -42,21 +42,8 @@ class Operands(Random):
         run = ones >> place << place
         tie = (noise >> place | 1) << place
         damaged_run = run ^ 1 << self.randrange(width)
-        return self.choice(
-            (
-                0,
-                ones,
-                1 << place,
-                run,
-                ones ^ run,
-                damaged_run,
-                noise >> place,
-                tie,
-                tie,
-                noise,
-                noise,
-            )
-        )
+        plain = 0, ones, 1 << place, run, ones ^ run
+        return self.choice((*plain, damaged_run, noise >> place, tie, tie, noise, noise))
 
     def extended(self) -> int:
         if self.random() < 0.15:

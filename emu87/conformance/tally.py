@@ -58,9 +58,10 @@ class Tally:
         scores: dict[Key, Score] = {}
         for kind, count in self.counts.items():
             passed, failed = scores.get(key(kind), Score())
-            scores[key(kind)] = Score(
-                passed + count * kind.passed, failed + count * (not kind.passed)
-            )
+            if kind.passed:
+                scores[key(kind)] = Score(passed + count, failed)
+            else:
+                scores[key(kind)] = Score(passed, failed + count)
         return dict(sorted(scores.items()))
 
     def add_failure(self, instruction: str, failure: Failure) -> None:
@@ -80,10 +81,10 @@ class Tally:
 
 def conform(
     batches: Iterable[Batch],
-    target: str = EMU87,
-    model: str | None = None,
-    failures_to_keep: int = 5,
-    progress: Callable[[Score], object] = lambda _: None,
+    target: str,
+    model: str | None,
+    failures_to_keep: int,
+    progress: Callable[[Score], object],
 ) -> Tally:
     """Run the vectors of `model`; without one, all those whose model the target can be."""
     open_target(target)  # fails here, once, if this machine has no such target

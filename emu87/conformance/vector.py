@@ -9,7 +9,7 @@ from emu87.alu.words import TOP_SHIFT
 from emu87.chips import CHIPS, MODERN
 from emu87.isa.decoder import decode
 from emu87.isa.eflags import ARITHMETIC_FLAGS
-from emu87.isa.instruction import NEXT_IP, Instruction
+from emu87.isa.instruction import ESCAPE_BYTE, NEXT_IP, WAIT_BYTE, WAIT_NUMBER, Instruction
 from emu87.isa.table import opcodes_of
 
 REGISTERS = tuple(f"st{i}" for i in range(8))
@@ -83,6 +83,11 @@ def _decode(code: bytes, bits: int, model: str) -> Instruction:
     if instruction is None or instruction.code != code:
         raise ValueError(f"{code.hex()!r} is not exactly one x87 instruction")
     return instruction
+
+
+def code_of(number: int) -> bytes:
+    """The bytes of the instruction with this number, up to its ModRM byte."""
+    return bytes([WAIT_BYTE]) if number == WAIT_NUMBER else (ESCAPE_BYTE << 8 | number).to_bytes(2)
 
 
 def fields_of(state: State) -> dict[str, int]:

@@ -6,13 +6,15 @@ They lie in one area, which begins with the frame that they work on and is their
 from collections.abc import Callable
 
 from emu87.conformance.frames import WIDE
+from emu87.conformance.vector import code_of
 from emu87.isa.decoder import LOCK, OPERAND_SIZE, REX, REX_B
-from emu87.isa.instruction import BP, ESCAPE_BYTE, SP, WAIT_BYTE, WAIT_NUMBER, Instruction
+from emu87.isa.instruction import BP, SP, Instruction
 
 AREA_SIZE = 1 << 20
 _FIRST_ROUTINE = 0x1000  # stores to a page of code are slow
 _ROUTINE_SIZE = 64
 _ONLY_R12 = 0x24  # as a SIB byte
+_DISPLACEMENT_SIZES = (0, 1, 4)  # by the mode of ModRM
 
 
 class Routines:
@@ -53,15 +55,14 @@ def _routine(instruction: Instruction, offset: int) -> bytes:
 
 def _relocated(instruction: Instruction, offset: int) -> bytes:
     """The same ESC and ModRM bytes, followed by whatever makes them address the frame."""
-    code = bytes([LOCK] * instruction.locked + [OPERAND_SIZE] * (not instruction.wide))
-    if instruction.number == WAIT_NUMBER:
-        return code + bytes([WAIT_BYTE])
-    escape, modrm = divmod(instruction.number, 256)
+    code = bytes([LOCK] if instruction.locked else [])
+    code += bytes([] if instruction.wide else [OPERAND_SIZE])
     if not instruction.address:
-        return code + bytes((ESCAPE_BYTE | escape, modrm))
-    code += bytes((REX | REX_B, ESCAPE_BYTE | escape, modrm))
-    mode, rm = modrm >> 6, modrm & 7
+        return code + code_of(instruction.number)
+    code += bytes([REX | REX_B]) + code_of(instruction.number)
+    mode, rm = code[-1] >> 6, code[-1] & 7
     if (mode, rm) == (0, BP):
         distance = WIDE.memory_offset - (offset + len(code) + 4)
         return code + distance.to_bytes(4, "little", signed=True)
-    return code + bytes([_ONLY_R12] * (rm == SP)) + bytes((0, 1, 4)[mode])
+    sib = bytes([_ONLY_R12] if rm == SP else [])
+    return code + sib + bytes(_DISPLACEMENT_SIZES[mode])
