@@ -7,6 +7,7 @@ import emu87
 
 IE, DE, ZE, OE, UE, PE, SF, ES = (1 << bit for bit in range(8))
 C0, C1, C2, C3 = 0x0100, 0x0200, 0x0400, 0x4000
+BUSY = 0x8000
 NEAREST, DOWN, UP, CHOP = 0x037F, 0x077F, 0x0B7F, 0x0F7F
 AFFINE = 0x137F
 

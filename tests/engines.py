@@ -1,32 +1,19 @@
 """Unicorn engines with a page of code and a page of data."""
 
-import shutil
-import subprocess
-import tempfile
-from functools import cache
-from pathlib import Path
-
-import pytest
 import unicorn
 from unicorn import x86_const as x86
 
 import emu87
+from tests.tools import assembled
 
 CODE, DATA, STACK = 0x1000, 0x4000, 0x8000
 MODES = {16: unicorn.UC_MODE_16, 32: unicorn.UC_MODE_32, 64: unicorn.UC_MODE_64}
 
 
-@cache
-def nasm(source, bits=32, origin=CODE):
+def nasm(source, bits=32):
     """Statements are separated by semicolons."""
-    if not shutil.which("nasm"):
-        pytest.skip("nasm is not installed")
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "code.asm")
-        lines = source.replace(";", "\n")
-        path.write_text(f"bits {bits}\norg {origin}\nDATA equ {DATA}\n{lines}\n")
-        subprocess.run(["nasm", "-f", "bin", path], check=True)
-        return path.with_suffix("").read_bytes()
+    lines = source.replace(";", "\n")
+    return assembled(f"bits {bits}\norg {CODE}\nDATA equ {DATA}\n{lines}\n")
 
 
 def register(name):

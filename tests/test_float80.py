@@ -11,10 +11,10 @@ import pytest
 
 from emu87.float80 import Float80
 from emu87.ieee754 import Context, Rounding, extended
+from tests.chip_bench import IND
 from tests.ieee754.oracle import random_finite, rounded, vectors, worth
 
 TENTH = 0x3FFB_CCCC_CCCC_CCCC_CCCD
-INDEFINITE = 0xFFFF_C000_0000_0000_0000
 UNSUPPORTED = [
     0x3FFF_4000_0000_0000_0000,
     0x3FFF_0000_0000_0000_0000,
@@ -101,7 +101,7 @@ def test_mixes_with_pythons_numbers_on_either_side():
 
 def test_exceptions_are_masked():
     assert Float80(-1) / 0 == -math.inf
-    assert (Float80(0) / 0).bits == INDEFINITE
+    assert (Float80(0) / 0).bits == IND
 
 
 def test_round():
@@ -119,7 +119,7 @@ def test_round():
 @pytest.mark.parametrize("bits", UNSUPPORTED)
 def test_what_a_387_rejects_is_invalid_and_unordered(bits):
     odd = Float80.from_bits(bits)
-    assert (odd + 1).bits == (Float80("nan(1)") * odd).bits == INDEFINITE
+    assert (odd + 1).bits == (Float80("nan(1)") * odd).bits == IND
     assert not any([odd == odd, odd <= 1, odd > 1, Float80(1) > odd])
     assert (-odd).bits == bits | 1 << 79
 

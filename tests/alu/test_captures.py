@@ -3,11 +3,11 @@
 import pytest
 
 import emu87
+from tests.chip_bench import BUSY, C1
 
 pytestmark = pytest.mark.filterwarnings("ignore::emu87.ChipWarning")
 
 APPROXIMATE = ("d9f0", "d9f1", "d9f3", "d9f9")
-C1, BUSY = 0x0200, 0x8000
 UNTOUCHED = 0xA5
 
 

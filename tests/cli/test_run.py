@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import sys
 from fractions import Fraction
 from pathlib import Path
 
@@ -10,13 +9,14 @@ import mpmath
 import pytest
 
 from tests.engines import nasm
+from tests.tools import assembled, command_line
 
 PROGRAMS = Path(__file__).parents[2] / "programs"
 
 
 def run(*arguments, **options):
     options = {"stdout": subprocess.PIPE, "stdin": subprocess.DEVNULL} | options
-    command = [sys.executable, "-m", "emu87", "run", *map(str, arguments)]
+    command = command_line("run", *arguments)
     return subprocess.run(command, stderr=subprocess.PIPE, text=True, timeout=60, **options)
 
 
@@ -32,9 +32,9 @@ def flat(tmp_path):
 
 @pytest.mark.parametrize("source", sorted(PROGRAMS.glob("*.asm")), ids=lambda path: path.name)
 def test_a_sample_matches_its_source(source):
-    text = source.read_text().replace('%include "print.inc"', (PROGRAMS / "print.inc").read_text())
-    code = "\n".join(line.partition(";")[0] for line in text.splitlines())
-    assert nasm(code, bits=16, origin=0x100) == source.with_suffix(".com").read_bytes()
+    assert (
+        assembled(source.read_text(), include=PROGRAMS) == source.with_suffix(".com").read_bytes()
+    )
 
 
 @pytest.mark.parametrize(

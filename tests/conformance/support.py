@@ -1,10 +1,9 @@
 import json
 
 import pytest
-from click.testing import CliRunner
 
-from emu87.cli import cli
 from emu87.conformance.targets.host import has_x87
+from tests.tools import invoke
 
 needs_x87 = pytest.mark.skipif(not has_x87(), reason="needs Linux on x86-64")
 
@@ -32,12 +31,8 @@ def lines(*records):
     return "".join(json.dumps(record) + "\n" for record in records)
 
 
-def emu87(*arguments, stdin=None):
-    return CliRunner().invoke(cli, list(map(str, arguments)), stdin, catch_exceptions=False)
-
-
 def report(*arguments, stdin=None):
-    result = emu87("conform", "--json", *arguments, stdin=stdin)
+    result = invoke("conform", "--json", *arguments, stdin=stdin)
     assert result.exit_code in (0, 1), result.stderr
     return json.loads(result.stdout)
 
@@ -50,7 +45,7 @@ def assert_all_pass(*arguments, stdin=None):
 
 
 def refusal(*arguments, stdin=None):
-    result = emu87(*arguments, stdin=stdin)
+    result = invoke(*arguments, stdin=stdin)
     assert result.exit_code == 2
     assert len(result.stderr.splitlines()) == 1
     return result.stderr

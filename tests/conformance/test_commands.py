@@ -1,6 +1,5 @@
 import gzip
 import subprocess
-import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -10,20 +9,21 @@ from emu87.chips import CHIPS
 from emu87.conformance.jsonl import parse_line
 from emu87.conformance.targets import host
 from emu87.conformance.vector import instruction_of
-from tests.conformance.support import SUM, WRONG_SUM, emu87, lines, needs_x87, refusal, report
+from tests.conformance.support import SUM, WRONG_SUM, lines, needs_x87, refusal, report
+from tests.tools import command_line, invoke
 
 
 def generated(*arguments):
-    return list(map(parse_line, emu87("vectors", "generate", *arguments).stdout.splitlines()))
+    return list(map(parse_line, invoke("vectors", "generate", *arguments).stdout.splitlines()))
 
 
 def test_one_wrong_bit_among_many_fails_and_is_found():
-    result = emu87("conform", "-", stdin=lines(*[SUM] * 2900, WRONG_SUM, *[SUM] * 99))
+    result = invoke("conform", "-", stdin=lines(*[SUM] * 2900, WRONG_SUM, *[SUM] * 99))
     assert result.exit_code == 1
     assert "fadd               3,000       2,999           1" in result.stdout
     assert "standard input:2901: modern one and two" in result.stdout
     assert result.stdout.endswith("emu87 passed 2,999 of 3,000 (99.9%).\n")
-    assert emu87("conform", "-", stdin=lines(SUM)).exit_code == 0
+    assert invoke("conform", "-", stdin=lines(SUM)).exit_code == 0
 
 
 def test_a_malformed_line_comes_back_from_a_worker():
@@ -40,7 +40,7 @@ def test_only_the_first_failures_are_shown():
 def test_junit(tmp_path):
     hostile = WRONG_SUM | {"name": "<\x1b&\ud800>"}
     sound = SUM | {"bytes": "d9d0", "final": {"tags": "0fff"}}
-    emu87("conform", "--junit", tmp_path / "out.xml", "-", stdin=lines(hostile, SUM, sound))
+    invoke("conform", "--junit", tmp_path / "out.xml", "-", stdin=lines(hostile, SUM, sound))
     suite = ElementTree.parse(tmp_path / "out.xml").find("testsuite")
     assert (suite.get("tests"), suite.get("failures")) == ("2", "1")
     failure = suite.find("testcase[@name='fadd']/failure")
@@ -50,7 +50,7 @@ def test_junit(tmp_path):
 def test_emu87s_own_answers_are_evidence_only_for_others():
     text = lines(SUM, SUM | {"source": "model"})
     assert report("-", stdin=text)["evidence"] == {"passed": 1, "failed": 0}
-    assert "emu87 passed 1 of 1 " in emu87("conform", "-", stdin=text).stdout
+    assert "emu87 passed 1 of 1 " in invoke("conform", "-", stdin=text).stdout
     assert report("--target", "unicorn", "-", stdin=text)["evidence"]["passed"] == 2
 
 
@@ -88,7 +88,7 @@ def test_chosen_instructions_meet_every_exception():
 
 @pytest.mark.parametrize("model", CHIPS)
 def test_a_models_vectors_say_whose_they_are(model):
-    text = emu87("vectors", "generate", "--model", model, "--count", 200).stdout
+    text = invoke("vectors", "generate", "--model", model, "--count", 200).stdout
     result = report("--model", model, "-", stdin=text)
     assert result["sources"] == {"model": {"passed": 200, "failed": 0}}
 
@@ -112,13 +112,13 @@ def test_a_refusal_leaves_an_old_output_alone(tmp_path):
 
 @pytest.mark.skipif(not Path("/dev/full").is_char_device(), reason="needs /dev/full")
 def test_a_full_disk_stops_the_workers_with_one_line():
-    command = [sys.executable, "-m", "emu87", "vectors", "generate", "-o", "/dev/full"]
+    command = command_line("vectors", "generate", "-o", "/dev/full")
     result = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert result.returncode == 2
     assert "No space left" in result.stderr and result.stderr.count("\n") == 1
 
 
 def test_export_gzips_by_name(tmp_path):
-    emu87("vectors", "export", "-o", tmp_path / "out.jsonl.gz", "-", stdin=lines(SUM))
+    invoke("vectors", "export", "-o", tmp_path / "out.jsonl.gz", "-", stdin=lines(SUM))
     text = gzip.decompress((tmp_path / "out.jsonl.gz").read_bytes()).decode()
     assert parse_line(text) == parse_line(lines(SUM))

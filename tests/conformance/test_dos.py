@@ -2,7 +2,6 @@ import os
 import random
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -10,11 +9,12 @@ import pytest
 from emu87 import Error
 from emu87.conformance import dos, read_vectors
 from emu87.conformance.reading import SUITE
-from tests.conformance.support import SUM, WRONG_SUM, assert_all_pass, emu87, lines, refusal, report
+from tests.conformance.support import SUM, WRONG_SUM, assert_all_pass, lines, refusal, report
+from tests.tools import assembled, command_line, invoke
 
 
 def run(folder, model):
-    command = [sys.executable, "-m", "emu87", "run", "--model", model, dos.RUNNER_NAME]
+    command = command_line("run", "--model", model, dos.RUNNER_NAME)
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=60)
 
 
@@ -22,21 +22,21 @@ def run(folder, model):
 def results(tmp_path_factory):
     """Of a right sum, a wrong one and an FCMOV, on a Pentium."""
     folder = tmp_path_factory.mktemp("dos")
-    emu87("vectors", "dos", "-o", folder, "-", stdin=lines(SUM, WRONG_SUM, SUM | {"bytes": "dac1"}))
+    invoke(
+        "vectors", "dos", "-o", folder, "-", stdin=lines(SUM, WRONG_SUM, SUM | {"bytes": "dac1"})
+    )
     assert run(folder, "pentium").returncode == 0
     return folder / dos.RESULTS_NAME
 
 
-@pytest.mark.skipif(not shutil.which("nasm"), reason="needs nasm")
-def test_the_runner_matches_its_source(tmp_path):
+def test_the_runner_matches_its_source():
     source = Path(dos.__file__).with_name("runner.asm")
-    subprocess.run(["nasm", "-o", tmp_path / "built", source], check=True)
-    assert (tmp_path / "built").read_bytes() == source.with_suffix(".com").read_bytes()
+    assert assembled(source.read_text()) == source.with_suffix(".com").read_bytes()
 
 
 @pytest.mark.parametrize("model", ["8087", "80287", "80387"])
 def test_the_rule_cases_pass_on_their_own_chip_with_unmasked_exceptions(tmp_path, model):
-    emu87("vectors", "dos", "-o", tmp_path, SUITE / f"{model}-rules.jsonl.gz")
+    invoke("vectors", "dos", "-o", tmp_path, SUITE / f"{model}-rules.jsonl.gz")
     assert run(tmp_path, model).returncode == 0
     assert assert_all_pass(tmp_path) > 150
 
@@ -53,7 +53,7 @@ def test_what_a_pc_cannot_be_given_is_left_out(tmp_path):
     unfit = [pending, SUM | {"bytes": "dd37"}, SUM | {"bytes": "d9d1", "final": {"trap": "#UD"}}]
     assert (
         "Left out 3 "
-        in emu87("vectors", "dos", "-o", tmp_path, "-", stdin=lines(SUM, *unfit)).stdout
+        in invoke("vectors", "dos", "-o", tmp_path, "-", stdin=lines(SUM, *unfit)).stdout
     )
     assert "no vector" in refusal("vectors", "dos", "-o", tmp_path, "-", stdin=lines(*unfit))
 
@@ -90,7 +90,7 @@ def test_damaged_results_are_read_or_refused(results, tmp_path):
 
 @pytest.mark.skipif(not shutil.which("dosbox"), reason="needs dosbox")
 def test_under_dosbox(tmp_path):
-    emu87("vectors", "dos", "-o", tmp_path, "-", stdin=lines(SUM, WRONG_SUM))
+    invoke("vectors", "dos", "-o", tmp_path, "-", stdin=lines(SUM, WRONG_SUM))
     (tmp_path / "quiet.conf").write_text("[midi]\nmididevice=none\n[ipx]\nipx=false\n")
     headless = {"SDL_VIDEODRIVER": "dummy", "SDL_AUDIODRIVER": "dummy", "HOME": str(tmp_path)}
     command = ["dosbox", "-conf", "quiet.conf", dos.RUNNER_NAME, "-exit"]

@@ -11,7 +11,8 @@ from emu87.conformance.reading import SUITE
 from emu87.conformance.targets import open_target
 from emu87.conformance.testfloat import Dialect
 from emu87.conformance.vector import REGISTERS, is_empty
-from tests.conformance.support import SUM, WRONG_SUM, emu87, lines, needs_x87
+from tests.conformance.support import SUM, WRONG_SUM, lines, needs_x87
+from tests.tools import invoke
 
 EMULATED = open_target("emu87")
 TARGETS = ["emu87", "unicorn", pytest.param("host", marks=needs_x87)]
@@ -101,12 +102,12 @@ def assert_shows(shown, state):
 
 
 def test_the_eval_command_reproduces_a_vector():
-    generated = emu87("vectors", "generate", "--model", "8087", "--count", 150).stdout
+    generated = invoke("vectors", "generate", "--model", "8087", "--count", 150).stdout
     vectors = [*sample("modern-hard", 60), *map(parse_line, generated.splitlines())]
-    generated = emu87("vectors", "generate", "--bits", 64, "--count", 300).stdout
+    generated = invoke("vectors", "generate", "--bits", 64, "--count", 300).stdout
     for vector in (*vectors, *map(parse_line, generated.splitlines())):
         options, code, _ = eval_command(vector).split('"')
-        result, state = emu87(*options.split()[1:], "--json", code), EMULATED(vector)
+        result, state = invoke(*options.split()[1:], "--json", code), EMULATED(vector)
         assert bool(result.exit_code) == bool(state.trap), vector
         if not state.trap:
             assert_shows(json.loads(result.stdout), state)

@@ -8,7 +8,8 @@ from emu87.conformance import read_vectors
 from emu87.conformance.jsonl import format_line, parse_line
 from emu87.conformance.judging import differences, run
 from emu87.conformance.targets import open_target
-from tests.conformance.support import SUM, assert_all_pass, emu87, lines, refusal, report
+from tests.conformance.support import SUM, assert_all_pass, lines, refusal, report
+from tests.tools import invoke
 
 # 1 / 3 rounded down to 24 bits, and 1 / 0.
 QUOTIENTS = """\
@@ -119,7 +120,7 @@ def test_a_folder_is_searched_and_what_is_left_out_is_counted(tmp_path):
     assert "holds no vector files" in refusal("conform", tmp_path)
     for name, text in SAMPLES.items():
         (tmp_path / "deep" / name).write_text(text)
-    result = emu87("conform", tmp_path)
+    result = invoke("conform", tmp_path)
     assert "passed 4 of 4" in result.stdout and "left out: 1" in result.stderr
 
 
@@ -133,7 +134,7 @@ def test_missing_empty_and_truncated_files(tmp_path):
 
 
 def test_writing_a_vector_and_reading_it_back_loses_nothing():
-    for line in emu87("vectors", "generate", "--count", 300).stdout.splitlines(keepends=True):
+    for line in invoke("vectors", "generate", "--count", 300).stdout.splitlines(keepends=True):
         assert format_line(parse_line(line)) == line
 
 

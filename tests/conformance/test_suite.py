@@ -10,7 +10,8 @@ from emu87.conformance.reading import SUITE
 from emu87.conformance.vector import instruction_of
 from emu87.isa.table import OPCODES
 from tests.conformance.rules.files import suite_files
-from tests.conformance.support import assert_all_pass, emu87, needs_x87, report
+from tests.conformance.support import assert_all_pass, needs_x87, report
+from tests.tools import invoke
 
 
 def test_emu87_passes_the_bundled_suite_and_all_of_it_is_evidence():
@@ -44,7 +45,7 @@ def test_the_host_passes_the_rule_cases_and_the_hard_instructions():
 
 @needs_x87
 def test_emu87_agrees_with_the_host_on_fresh_vectors():
-    fresh = emu87("vectors", "generate", "--host", "--seed", 387, "--count", 3000).stdout
+    fresh = invoke("vectors", "generate", "--host", "--seed", 387, "--count", 3000).stdout
     assert assert_all_pass("-", stdin=fresh) == 3000
 
 

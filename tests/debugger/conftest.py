@@ -1,7 +1,5 @@
 import os
-import shutil
 import subprocess
-import sys
 
 import click
 import pytest
@@ -10,15 +8,13 @@ from emu87.chips import find_chip
 from emu87.debugger.debug_shell import DebugShell
 from emu87.debugger.session import Session
 from emu87.machines.launch import Launch
+from tests.tools import assembled, command_line, compile_i386
 
 
 @pytest.fixture
 def assemble(tmp_path):
     def build(source, name="program.bin"):
-        if not shutil.which("nasm"):
-            pytest.skip("nasm is not installed")
-        (tmp_path / "source.asm").write_text(source)
-        subprocess.run(["nasm", "source.asm", "-o", name], cwd=tmp_path, check=True)
+        (tmp_path / name).write_bytes(assembled(source))
         return tmp_path / name
 
     return build
@@ -27,11 +23,9 @@ def assemble(tmp_path):
 @pytest.fixture(scope="session")
 def compile_c(tmp_path_factory):
     def build(source):
-        path = tmp_path_factory.mktemp("c") / "program"
-        command = ["gcc", "-m32", "-static", "-xc", "-", "-o", path]
-        if not shutil.which("gcc") or subprocess.run(command, input=source.encode()).returncode:
-            pytest.skip("gcc cannot build static 32-bit programs")
-        return path
+        path = tmp_path_factory.mktemp("c") / "program.c"
+        path.write_text(source)
+        return compile_i386(path, path.with_suffix(""), "-static")
 
     return build
 
@@ -41,7 +35,7 @@ def emu87(tmp_path):
     def run(*arguments, **options):
         if "stdin" not in options:
             options.setdefault("input", "")
-        command = [sys.executable, "-m", "emu87", *map(str, arguments)]
+        command = command_line(*arguments)
         return subprocess.run(
             command, cwd=tmp_path, capture_output=True, text=True, timeout=120, **options
         )

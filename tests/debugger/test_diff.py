@@ -1,11 +1,10 @@
 import os
 
 import pytest
-from click.testing import CliRunner
 
-from emu87.cli import cli
 from emu87.debugger.diff.private_folder import private_copy
 from emu87.machines.sandbox import Sandbox
+from tests.tools import invoke
 
 SURROUNDINGS = r"""
 #include <stdio.h>
@@ -38,7 +37,7 @@ def elf(compile_c):
 
 
 def diff(left, right, *arguments):
-    result = CliRunner().invoke(cli, ["diff", "-m", left, "-m", right, *map(str, arguments)])
+    result = invoke("diff", "-m", left, "-m", right, *arguments)
     assert all(len(line) <= 80 for line in result.stdout.splitlines())
     return result.exit_code, " ".join(result.output.split())
 
@@ -199,6 +198,6 @@ def test_the_private_folder(tmp_path):
 
 
 def test_usage():
-    assert "--model twice" in CliRunner().invoke(cli, ["diff", "-m", "8087", "x"]).stderr
+    assert "--model twice" in invoke("diff", "-m", "8087", "x").stderr
     assert "modern, unicorn" in diff("8087", "z80", "x")[1]
     assert diff("8087", "387", "missing.com")[0] == 2

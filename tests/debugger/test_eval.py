@@ -1,19 +1,18 @@
 import json
 
 import pytest
-from click.testing import CliRunner
 
-from emu87.cli import cli
+from tests.tools import invoke
 
 pytestmark = pytest.mark.filterwarnings("ignore::emu87.errors.ChipWarning")
 
 
-def evaluate(*arguments, input=None):
-    return CliRunner().invoke(cli, ["eval", *arguments], input=input)
+def evaluate(*arguments, stdin=None):
+    return invoke("eval", *arguments, stdin=stdin)
 
 
-def state(*arguments, input=None):
-    return json.loads(evaluate("--json", *arguments, input=input).stdout)
+def state(*arguments, stdin=None):
+    return json.loads(evaluate("--json", *arguments, stdin=stdin).stdout)
 
 
 def test_json():
@@ -74,12 +73,12 @@ def test_a_pending_exception_still_shows_the_state():
 def test_commands_among_the_code():
     assert state("set precision 24; fld1; fld 3; fdivp")["st"][0]["bits"] == "3FFDAAAAAB0000000000"
     assert (
-        state(input="fld1; fst dword [0]; fchs; back 2; fadd dword [0]")["st"][0]["value"] == "1.0"
+        state(stdin="fld1; fst dword [0]; fchs; back 2; fadd dword [0]")["st"][0]["value"] == "1.0"
     )
 
 
 def test_a_piped_session_outlives_its_mistakes():
-    result = evaluate(input="fldpi\nfsqtr\nexplian\nprint st0\n")
+    result = evaluate(stdin="fldpi\nfsqtr\nexplian\nprint st0\n")
     assert "did you mean fsqrt?" in result.stderr
     assert "did you mean explain?" in result.stderr
     assert "st0 = 3.1415926535897932385" in result.stdout

@@ -6,9 +6,10 @@ import pty
 import re
 import select
 import subprocess
-import sys
 import termios
 from contextlib import contextmanager
+
+from tests.tools import command_line
 
 YELLOW = "\x1b[33m"
 
@@ -19,7 +20,7 @@ def terminal(*arguments, **environment):
     termios.tcsetwinsize(theirs, (50, 80))
     inherited = {name: value for name, value in os.environ.items() if name != "NO_COLOR"}
     process = subprocess.Popen(
-        [sys.executable, "-m", "emu87", *map(str, arguments)],
+        command_line(*arguments),
         **dict.fromkeys(("stdin", "stdout", "stderr"), theirs),
         env=inherited | {"TERM": "xterm", "PROMPT_TOOLKIT_NO_CPR": "1"} | environment,
         start_new_session=True,

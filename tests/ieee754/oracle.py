@@ -1,4 +1,4 @@
-"""A slow, plain second implementation on exact fractions, and strategies to feed it."""
+"""A slow, plain second implementation on exact fractions, with random values and TestFloat's."""
 
 import gzip
 import math

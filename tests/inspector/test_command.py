@@ -3,15 +3,14 @@ import random
 from fractions import Fraction
 
 import pytest
-from click.testing import CliRunner
 
-from emu87.cli import cli
 from emu87.errors import Error
 from emu87.inspector import layouts, reading, views
+from tests.tools import invoke
 
 
 def inspect(*arguments, stdin=None):
-    return CliRunner().invoke(cli, ["inspect", *arguments], stdin, catch_exceptions=False)
+    return invoke("inspect", *arguments, stdin=stdin)
 
 
 def reports(*arguments, stdin=None):

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 from emu87.conformance import State, Vector
 from emu87.ieee754 import Format, Rounding
-from tests.chip_bench import C0, C1, C2, C3, CHOP, DOWN, ES, MINUS, NEAREST, UP
+from tests.chip_bench import BUSY, C0, C1, C2, C3, CHOP, DOWN, ES, MINUS, NEAREST, UP
 from tests.ieee754 import oracle
 
 EARLY = ("8087", "80287")
@@ -34,7 +34,6 @@ MODES = {
 ORDER = C3 | C2 | C0
 CODES = ORDER | C1
 GREATER, LESS, EQUAL, UNORDERED = 0, C0, C3, ORDER
-BUSY = 0x8000
 BIAS = 0x3FFF
 TWO = Fraction(2)
 

@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 from tests.chip_bench import (
+    BUSY,
     C1,
     C2,
     C3,
@@ -32,7 +33,6 @@ from tests.chip_bench import (
     ZERO,
 )
 from tests.conformance.rules.book import (
-    BUSY,
     CODES,
     FADD,
     FBSTP,

@@ -1,18 +1,15 @@
 """Small DOS programs for the tests, and a way to make single calls without one."""
 
 import os
-import shutil
 import struct
-import subprocess
 from contextlib import ExitStack
 from typing import NamedTuple
-
-import pytest
 
 from emu87.chips import find_chip
 from emu87.machines.dos.registers import Registers
 from emu87.machines.launch import Launch
 from emu87.machines.loader import load
+from tests.tools import assembled
 
 MACROS = """
 %macro dos 1
@@ -53,11 +50,7 @@ class Computer:
         self.cleanup = ExitStack()
 
     def assemble(self, source, origin=0x100):
-        if not shutil.which("nasm"):
-            pytest.skip("nasm is not installed")
-        (self.folder / "test.asm").write_text(f"bits 16\norg {origin}\n{MACROS}\n{source}\n")
-        subprocess.run(["nasm", "test.asm", "-o", "test.bin"], cwd=self.folder, check=True)
-        return (self.folder / "test.bin").read_bytes()
+        return assembled(f"bits 16\norg {origin}\n{MACROS}\n{source}\n")
 
     def install(self, program, name="test.com"):
         image = self.assemble(program) if isinstance(program, str) else program

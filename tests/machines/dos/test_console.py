@@ -2,7 +2,6 @@ import os
 import select
 import signal
 import subprocess
-import sys
 import termios
 
 import pytest
@@ -11,6 +10,7 @@ from emu87.machines.dos.machine import DosMachine
 from emu87.machines.launch import Launch
 from emu87.machines.machine import Crash
 from emu87.machines.watchdog import TimeLimit
+from tests.tools import command_line
 
 from .guests import Caller, open_pipe
 
@@ -199,7 +199,7 @@ def test_terminal_gets_single_keys_edited_lines_and_the_code_page(pc, terminal):
 def test_ctrl_c_stops_the_run_and_restores_the_terminal(pc, terminal, waiting):
     master, slave = terminal
     modes = termios.tcgetattr(slave)
-    command = [sys.executable, "-m", "emu87", "run", pc.install(f"put '>'\n{waiting}")]
+    command = command_line("run", pc.install(f"put '>'\n{waiting}"))
     with subprocess.Popen(command, stdin=slave, stdout=slave, stderr=subprocess.PIPE) as process:
         pc.cleanup.callback(process.kill)
         shown(master, b">")
