@@ -51,7 +51,7 @@ UNORDERED = C3 | C2 | C0
 # What the case shows: instruction, control word, ST(0), ST(1), then ST(0) and the flags.
 ARITHMETIC = {
     "a quiet NaN is invalid": (MUL, NEAREST, ONE, QNAN, QNAN, IE),
-    "a signalling NaN is not quieted": (SUB, NEAREST, ONE, SNAN, SNAN, IE),
+    "a signaling NaN is not quieted": (SUB, NEAREST, ONE, SNAN, SNAN, IE),
     "the larger NaN wins": (DIV, NEAREST, MINUS | QNAN, QNAN + 1, QNAN + 1, IE),
     "of equal NaNs the left stays": (ADD, NEAREST, MINUS | QNAN, QNAN, MINUS | QNAN, IE),
     "a pseudo-NaN is a NaN": (ADD, NEAREST, PSEUDO_NAN, ONE, PSEUDO_NAN, IE),
