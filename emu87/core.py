@@ -34,7 +34,7 @@ class Core(Unit):
     def run(self, instruction: Instruction) -> None:
         """Run an instruction that was decoded with `self.opcodes`. Moving on is the CPU's job.
 
-        If this raises, the chip is as it was.
+        An instruction that faults or is rejected leaves the chip as it was.
         """
         stack, opcode = self.stack, instruction.opcode
         if opcode.is_stand_in:

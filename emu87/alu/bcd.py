@@ -1,7 +1,7 @@
 """Packed decimal: eighteen digits and a sign byte."""
 
 DIGITS = 18
-LIMIT = 10**18
+LIMIT = 10**DIGITS
 INVALID_MARK = 0xFFFF << 64
 
 

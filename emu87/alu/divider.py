@@ -6,6 +6,8 @@ Intel's FDIV white paper; the thresholds are a reconstruction that gives the pub
 
 from collections.abc import Callable
 
+from emu87.alu.extended import signed
+
 Divider = Callable[[int, int, int], tuple[int, int]]
 """`divmod(dividend << places, divisor)`, for two significands with bit 63 set."""
 
@@ -35,7 +37,7 @@ def flawed_divmod(dividend: int, divisor: int, places: int) -> tuple[int, int]:
     steps = min((places + 1) // 2 + 1, _MOST_STEPS)
     quotient, total, carries = 0, dividend, 0
     for _ in range(steps):
-        estimate = _signed((total >> _ESTIMATE_SHIFT) + (carries >> _ESTIMATE_SHIFT), 7)
+        estimate = signed((total >> _ESTIMATE_SHIFT) + (carries >> _ESTIMATE_SHIFT), 7)
         digit = _look_up(column, estimate)
         quotient = 4 * quotient + digit
         addend = (~(digit * divisor) if digit > 0 else -digit * divisor) & _WORD
@@ -44,7 +46,7 @@ def flawed_divmod(dividend: int, divisor: int, places: int) -> tuple[int, int]:
         carries = (majority << 1 | (digit > 0)) << 2 & _WORD
 
     # The digits and the remainder add up to the dividend, less what an empty cell lost.
-    remainder = _signed(total + carries, 67) >> 2
+    remainder = signed(total + carries, 67) >> 2
     apparent_dividend = quotient * divisor + remainder
     return divmod(apparent_dividend << places >> 2 * (steps - 1), divisor)
 
@@ -54,8 +56,3 @@ def _look_up(column: int, estimate: int) -> int:
     if (column, estimate) in _EMPTY_CELLS or not -highest - 2 <= estimate <= highest:
         return 0
     return sum(estimate >= threshold for threshold in _THRESHOLDS[(column + 1) // 3]) - 2
-
-
-def _signed(word: int, width: int) -> int:
-    half = 1 << (width - 1)
-    return (word + half) % (2 * half) - half

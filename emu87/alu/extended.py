@@ -82,8 +82,14 @@ def from_integer(integer: int) -> int:
     return from_magnitude(integer < 0, abs(integer))
 
 
+def signed(word: int, width: int) -> int:
+    """The lowest `width` bits, read as two's complement."""
+    half = 1 << (width - 1)
+    return (word + half) % (2 * half) - half
+
+
 def from_twos_complement(bits: int, width: int) -> int:
-    return from_integer(bits - (bits >> (width - 1) << width))
+    return from_integer(signed(bits, width))
 
 
 def widen_unnormalised(bits: int, fmt: Format) -> int:

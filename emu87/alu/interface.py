@@ -12,6 +12,8 @@ Splitting = Callable[[int, int], PairOutcome]
 
 
 class Alu(NamedTuple):
+    precision_of: Callable[[int], int]
+    """In bits, from the control word."""
     classify: Callable[[int], int]
     tag: Callable[[int], int]
     examine: Callable[[int, bool], int]

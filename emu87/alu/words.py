@@ -4,6 +4,7 @@ An operation's flags are the status bits to set. Above them lie the condition co
 defines, which are cleared first, and a note on its operands.
 """
 
+from emu87.alu.extended import INDEFINITE
 from emu87.ieee754 import rounding
 
 # Exception flags in the status word, and their masks in the control word.
@@ -56,6 +57,8 @@ Outcome = tuple[int, int]
 """A result and its flags."""
 PairOutcome = tuple[int, int | None, int]
 """What replaces ST(0), what is then pushed (if anything), and the flags."""
+
+INVALID: Outcome = INDEFINITE, IE
 
 
 def rounding_of(control: int) -> int:

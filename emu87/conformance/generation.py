@@ -57,7 +57,6 @@ from emu87.regstack.images import Layout
 _BATCH_SIZE = 500
 _GUARD_SIZE = 2  # bytes after the operand, which a store must leave alone
 _FILLER = b"\xa5"
-_STORES = ("fst", "fist", "fbstp", "fnst", "fnsave")
 _PRECISIONS = (0, 2, 3, 3)  # 1 is reserved
 _CONTROL_ONES = 0x0040
 
@@ -183,7 +182,7 @@ def _memory(random: Operands, chip: Chip, instruction: Instruction) -> bytes:
     layout = Layout(instruction.wide and chip.layout_follows_cpu, protected=False)
     sizes = {ENVIRONMENT: layout.environment_size, STATE: layout.state_size}
     size = sizes.get(memory, memory.size)
-    if not size or instruction.opcode.mnemonic.startswith(_STORES):
+    if not size or instruction.opcode.writes_memory:
         return _FILLER * (size + _GUARD_SIZE)
     if memory is STATE:
         operand = random.in_memory(ENVIRONMENT, layout.environment_size)

@@ -13,7 +13,7 @@ from emu87.debugger.parsing import parse_count
 from emu87.debugger.shell import command
 from emu87.debugger.step import Step
 from emu87.errors import AssemblyError, Error
-from emu87.isa.assembler import MNEMONICS
+from emu87.isa.assembler import MNEMONICS, split_statements
 
 
 class EvalShell(FpuShell):
@@ -46,15 +46,10 @@ class EvalShell(FpuShell):
         return []
 
     def run(self, code: str, answer: Callable[[list[str]], None]) -> None:
-        statements = [
-            statement.strip()
-            for line in code.lstrip("\ufeff").splitlines()
-            for statement in line.partition("#")[0].split(";")
-        ]
         earlier, self.has_run = self.stack.snapshot(), False
         self._calculator.writers.clear()
         try:
-            for are_commands, group in groupby(filter(None, statements), self._is_command):
+            for are_commands, group in groupby(split_statements(code), self._is_command):
                 if are_commands:
                     for statement in group:
                         answer(super().perform(statement))

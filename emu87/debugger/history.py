@@ -8,13 +8,10 @@ from unicorn.unicorn_py3.unicorn import UcContext
 
 from emu87.debugger.journal import Contents, Journal
 from emu87.debugger.step import Step
-from emu87.hook.internals import EMULATE_COPROCESSOR, TASK_SWITCHED
 from emu87.machines.machine import Machine
 
 _MOST_BYTES = 64 << 20
 _MARK_BYTES = 6_500
-_TRAPPING = EMULATE_COPROCESSOR | TASK_SWITCHED
-_TRAPPING_IN_CR0 = 0x08
 
 START = "this is the start of the program"
 IRREVERSIBLE = "input, output and system calls cannot be undone"
@@ -97,12 +94,7 @@ class History:
 
     def restore(self, mark: Mark) -> None:
         machine = self._machine
-        state = machine.coprocessor.engine.state
-        # Whether x87 instructions trap is the runner's business, and no part of the guest.
-        hflags, cr0 = state.hflags & _TRAPPING, state.control_registers[0] & _TRAPPING_IN_CR0
-        machine.uc.context_restore(mark.context)
-        state.hflags = state.hflags & ~_TRAPPING | hflags
-        state.control_registers[0] = state.control_registers[0] & ~_TRAPPING_IN_CR0 | cr0
+        machine.coprocessor.restore(mark.context)
         machine.cpu.eflags = mark.eflags
         machine.exit_code = None
         self._journal.put_back(mark.overwritten)

@@ -14,7 +14,6 @@ from emu87.regstack.stack import RegisterStack
 Reader = Callable[[int, int], bytes]
 """Gives the bytes at a linear address, up to a size, unnoticed by the guest."""
 
-_STORING = ("fst", "fist", "fbstp", "fnst", "fnsave")
 _WRITING_EFLAGS = ("fcomi", "fucomi")
 _USING_EFLAGS = (*_WRITING_EFLAGS, "fcmov")
 
@@ -54,7 +53,7 @@ class Step(NamedTuple):
 
     @property
     def is_store(self) -> bool:
-        return bool(self.memory) and self.mnemonic.startswith(_STORING)
+        return bool(self.memory) and self.instruction.opcode.writes_memory
 
     @property
     def stored(self) -> bytes:

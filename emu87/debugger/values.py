@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from emu87.alu import bcd
+from emu87.alu import alu_of, bcd
 from emu87.alu.words import (
     AFFINE,
     C0,
@@ -14,7 +14,6 @@ from emu87.alu.words import (
     IE,
     OE,
     PE,
-    PRECISION_SHIFT,
     STACK_FAULT,
     UE,
     ZE,
@@ -99,9 +98,7 @@ def find_flag(name: str) -> int:
 
 
 def precision_of(stack: RegisterStack) -> int:
-    """The bits of precision in force. The chips read the reserved setting differently."""
-    reserved = 24 if stack.chip.has_early_arithmetic else 64
-    return (24, reserved, 53, 64)[stack.control >> PRECISION_SHIFT & 3]
+    return alu_of(stack.chip).precision_of(stack.control)
 
 
 def is_projective(stack: RegisterStack) -> bool:

@@ -20,11 +20,11 @@ from emu87.hook.guest import Abandoned, Fault, GuestCpu
 from emu87.hook.internals import EMULATE_COPROCESSOR, MONITOR_COPROCESSOR, TASK_SWITCHED, Engine
 from emu87.hook.vectors import INVALID_OPCODE, MATH_FAULT, SINGLE_STEP
 from emu87.isa.decoder import decode
+from emu87.isa.eflags import TRAP_FLAG
 from emu87.isa.instruction import WAIT_NUMBER, Instruction
 from emu87.regstack.stack import RegisterStack
 
 CODE_CALLBACK = ctypes.CFUNCTYPE(None, c_void_p, c_uint64, c_uint32, c_void_p)
-_TRAP_FLAG = 0x100
 REMEMBERED_DECODINGS = 1 << 14
 
 
@@ -117,7 +117,7 @@ class Coprocessor:
             return fault.vector, 0
         except Abandoned:
             return None, 0
-        stepping = length and self.engine.state.system_flags & _TRAP_FLAG
+        stepping = length and self.engine.state.system_flags & TRAP_FLAG
         return SINGLE_STEP if stepping else None, length
 
     def _deliver(self, vector: int) -> None:

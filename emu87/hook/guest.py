@@ -9,14 +9,14 @@ from typing import Any
 from unicorn import UC_PROT_EXEC, UC_PROT_READ, UC_PROT_WRITE
 from unicorn.x86_const import UC_X86_REG_EFLAGS
 
+from emu87.hook.control_registers import PAGING, PROTECTION_ENABLE
 from emu87.hook.internals import CODE_32, CODE_64, Engine, function
 from emu87.isa.decoder import LONGEST_INSTRUCTION
+from emu87.isa.eflags import VIRTUAL_8086
 from emu87.isa.instruction import AX, CS, FS
 
 PAGE_SIZE = 0x1000
 LONGEST_FETCH = 128
-_PROTECTION_ENABLE, _PAGING = 1, 1 << 31  # in CR0
-_VIRTUAL_8086 = 1 << 17  # in EFLAGS
 
 
 class Abandoned(Exception):
@@ -95,8 +95,8 @@ class GuestCpu:
 
     @property
     def is_protected(self) -> bool:
-        protected = self._control_registers[0] & _PROTECTION_ENABLE
-        return bool(protected) and not self._state.system_flags & _VIRTUAL_8086
+        protected = self._control_registers[0] & PROTECTION_ENABLE
+        return bool(protected) and not self._state.system_flags & VIRTUAL_8086
 
     @property
     def eflags(self) -> int:
@@ -167,7 +167,7 @@ class GuestCpu:
         engine = self.engine
         if not self._state.hflags & CODE_64:
             address &= 0xFFFFFFFF
-        if self._control_registers[0] & _PAGING or engine.has_tlb_hook():
+        if self._control_registers[0] & PAGING or engine.has_tlb_hook():
             next_page = address - address % PAGE_SIZE + PAGE_SIZE
             for probe in (address, next_page) if address + size > next_page else (address,):
                 if self._translate(engine.handle, probe, access, self._physical):

@@ -16,20 +16,19 @@ from unicorn.unicorn_py3.unicorn import uclib
 from unicorn.x86_const import UC_X86_REG_FPCW, UC_X86_REG_MXCSR
 
 from emu87.errors import Error
+from emu87.hook.control_registers import INITIAL_MXCSR, OSFXSR
 
 SUPPORTED_VERSION = "2.1.4"
 
 # In `CpuState.hflags`, which Unicorn consults as it translates code.
+RING_3 = 3
+INTERRUPT_SHADOW = 1 << 3  # the last instruction was STI, or loaded SS
 CODE_32 = 1 << 4
 MONITOR_COPROCESSOR = 1 << 9
 EMULATE_COPROCESSOR = 1 << 10
 TASK_SWITCHED = 1 << 11
 CODE_64 = 1 << 15
 _SSE_ENABLED = 1 << 22
-
-OSFXSR = 1 << 9
-"""In CR4: SSE is enabled, and FXSAVE includes its registers."""
-_INITIAL_MXCSR = 0x1F80
 
 # Offsets from the CPU state.
 _EXIT_WORD, _FPU, _XMM, _EXCEPTION_IS_SOFTWARE, _EXCEPTION_IN_FLIGHT = -16, 600, 824, 5388, 5496
@@ -144,7 +143,7 @@ class Engine:
         """As an operating system would, but even where CPUID does not offer it."""
         self.state.hflags |= _SSE_ENABLED
         self.state.control_registers[4] |= OSFXSR
-        self.uc.reg_write(UC_X86_REG_MXCSR, _INITIAL_MXCSR)
+        self.uc.reg_write(UC_X86_REG_MXCSR, INITIAL_MXCSR)
 
     def has_tlb_hook(self) -> bool:
         return bool(self._hook_counts[UC_HOOK_TLB_FILL.bit_length() - 1])

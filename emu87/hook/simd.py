@@ -10,8 +10,8 @@ from unicorn.x86_const import UC_X86_REG_MXCSR
 
 from emu87.alu.extended import BITS, SIGNIFICAND
 from emu87.core import Core
+from emu87.hook.control_registers import MXCSR_BITS, OSFXSR
 from emu87.hook.guest import Fault, GuestCpu
-from emu87.hook.internals import OSFXSR
 from emu87.hook.vectors import GENERAL_PROTECTION
 from emu87.isa.decoder import (
     OPERAND_SIZE,
@@ -24,7 +24,6 @@ from emu87.isa.decoder import (
 )
 
 TWO_BYTE_ESCAPE = 0x0F
-_MXCSR_MASK = 0xFFFF
 _MXCSR_OFFSET, _X87_OFFSET, _XMM_OFFSET = 24, 32, 160
 
 
@@ -110,7 +109,7 @@ def _fxsave(core: Core, cpu: GuestCpu, xmm_count: int, long_pointers: bool) -> N
         cpu.write(address + _X87_OFFSET + 16 * i, 16, stack.contents(i))
     if xmm_count:
         mxcsr = cpu.engine.uc.reg_read(UC_X86_REG_MXCSR)
-        cpu.write(address + _MXCSR_OFFSET, 8, mxcsr | _MXCSR_MASK << 32)
+        cpu.write(address + _MXCSR_OFFSET, 8, mxcsr | MXCSR_BITS << 32)
     for number in range(xmm_count):
         value = int.from_bytes(cpu.engine.xmm_register(number).raw, "little")
         cpu.write(address + _XMM_OFFSET + 16 * number, 16, value)
@@ -137,6 +136,6 @@ def _fxrstor(core: Core, cpu: GuestCpu, xmm_count: int, long_pointers: bool) -> 
         stack.empty[i] = not image[4] >> i & 1
         stack.set_contents(i, field(_X87_OFFSET + 16 * i, 10))
     if xmm_count:
-        cpu.engine.uc.reg_write(UC_X86_REG_MXCSR, field(_MXCSR_OFFSET, 4) & _MXCSR_MASK)
+        cpu.engine.uc.reg_write(UC_X86_REG_MXCSR, field(_MXCSR_OFFSET, 4) & MXCSR_BITS)
     for number in range(xmm_count):
         cpu.engine.xmm_register(number).raw = image[_XMM_OFFSET + 16 * number :][:16]

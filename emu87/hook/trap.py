@@ -6,9 +6,11 @@ from ctypes import c_uint32, c_void_p
 from functools import lru_cache, partial
 
 from unicorn import UC_HOOK_INSN_INVALID, UC_HOOK_INTR, Uc
+from unicorn.unicorn_py3.unicorn import UcContext
 from unicorn.x86_const import UC_X86_REG_FPCW
 
 from emu87.chips import Chip
+from emu87.hook.control_registers import CR0_TASK_SWITCHED, NUMERIC_ERROR
 from emu87.hook.coprocessor import REMEMBERED_DECODINGS, Coprocessor
 from emu87.hook.guest import LONGEST_FETCH
 from emu87.hook.internals import EMULATE_COPROCESSOR, TASK_SWITCHED
@@ -20,8 +22,6 @@ InterruptHandler = Callable[[int, bool], None]
 
 _INTERRUPT_CALLBACK = ctypes.CFUNCTYPE(None, c_void_p, c_uint32, c_void_p)
 _TRAPPING = EMULATE_COPROCESSOR | TASK_SWITCHED
-_NUMERIC_ERROR = 0x20  # in CR0: Unicorn's own WAIT then reports a pending exception
-_CR0_TASK_SWITCHED = 0x08  # keeps the traps on when a guest reads CR0 and writes it back
 
 
 class TrappingCoprocessor(Coprocessor):
@@ -55,22 +55,38 @@ class TrappingCoprocessor(Coprocessor):
 
     def arm(self) -> None:
         hooked = self.needs_code_hook or self.watcher is not None
-        state = self.engine.state
-        if hooked != (self._code_hook is not None):
-            self.hook_code() if hooked else self.unhook_code()
-            state.hflags &= ~_TRAPPING
-            state.control_registers[0] &= ~_CR0_TASK_SWITCHED
+        if hooked and self._code_hook is None:
+            self._set_trapping(False)
+            self.hook_code()
             if not self._serves:
                 self.uc.ctl_flush_tb()
-        trapping = self._serves and not hooked
+        elif not hooked:
+            self.unhook_code()
+            self._set_trapping(self._serves)
         self._python_only = bool(self.watcher or self.core.observer or not self._serves)
         self._bypass_fast_path(self._python_only or self._stop_wanted)
         # Unicorn's checks after each memory access would let `request_stop` cut an instruction
         # in two. Without them it waits for the end of a block.
         self.engine.no_exit_checks.value = not hooked
+
+    def restore(self, context: UcContext) -> None:
+        """Restore the CPU, except for whether x87 instructions trap, which is not the guest's."""
+        self.uc.context_restore(context)
+        self._set_trapping(self._is_trapping)
+
+    @property
+    def _is_trapping(self) -> bool:
+        return self._serves and self._code_hook is None
+
+    def _set_trapping(self, trapping: bool) -> None:
+        state = self.engine.state
         if trapping:
             state.hflags |= _TRAPPING
-            state.control_registers[0] |= _NUMERIC_ERROR | _CR0_TASK_SWITCHED
+            # CR0.TS keeps the traps on when a guest reads CR0 and writes it back.
+            state.control_registers[0] |= NUMERIC_ERROR | CR0_TASK_SWITCHED
+        else:
+            state.hflags &= ~_TRAPPING
+            state.control_registers[0] &= ~CR0_TASK_SWITCHED
 
     def request_stop(self) -> None:
         """From any thread: end the run soon, between two instructions."""
@@ -97,8 +113,7 @@ class TrappingCoprocessor(Coprocessor):
         software = bool(engine.exception_is_software.value)
         # Unicorn waits for a delivery that never comes, and would call the next a double fault.
         engine.exception_in_flight.value = -1
-        trapping = self._serves and self._code_hook is None
-        if trapping and not software and vector in (NO_COPROCESSOR, MATH_FAULT):
+        if self._is_trapping and not software and vector in (NO_COPROCESSOR, MATH_FAULT):
             self._serve_trap()
         else:
             self._handler(vector, software)
@@ -127,7 +142,8 @@ class TrappingCoprocessor(Coprocessor):
             if vector is not None:
                 self._handler(vector, False)
             may_have_patched = (
-                instruction.address and abs(core.operand_address - start) < LONGEST_FETCH
+                instruction.opcode.writes_memory
+                and abs(core.operand_address - start) < LONGEST_FETCH
             )
             if vector is not None or not length or may_have_patched:
                 return

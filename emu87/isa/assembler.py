@@ -25,17 +25,12 @@ from emu87.isa.instruction import (
     MemoryType,
     Opcode,
 )
-from emu87.isa.semantics import control, transfer
 from emu87.isa.table import MEMORY_OPCODES, REGISTER_OPCODES
 
 LITERAL_ADDRESS = 0xFF00
 
 _SIZES = {keyword: size for size, keyword in SIZE_KEYWORDS.items()}
 _SIZES |= {"tword": 10, "xword": 10, "real4": 4, "real8": 8, "real10": 10}
-_STORES = (
-    *(transfer.fst, transfer.fist, transfer.fisttp, transfer.fbstp),
-    *(control.fnstcw, control.fnstsw, control.fnstenv, control.fnsave),
-)
 _OPCODES = (*MEMORY_OPCODES.values(), *REGISTER_OPCODES.values())
 _WAITING_FORMS = {"f" + op.mnemonic[2:]: op.mnemonic for op in _OPCODES if not op.waits}
 MNEMONICS = frozenset((*(op.mnemonic for op in _OPCODES), *_WAITING_FORMS, "wait", "fwait"))
@@ -48,15 +43,19 @@ class Statement(NamedTuple):
     literal: bytes = b""
 
 
+def split_statements(text: str) -> list[str]:
+    lines = text.lstrip("\ufeff").splitlines()
+    written = (part for line in lines for part in line.partition("#")[0].split(";"))
+    return [statement for part in written if (statement := " ".join(part.split()))]
+
+
 def assemble(text: str, bits: int) -> list[Statement]:
     statements = []
-    for line in text.lstrip("\ufeff").splitlines():
-        for written in line.partition("#")[0].split(";"):
-            if source := " ".join(written.split()):
-                try:
-                    statements.append(_assemble_statement(source.lower(), bits))
-                except AssemblyError as error:
-                    raise AssemblyError(f"cannot assemble {source[:60]!r}: {error}") from None
+    for source in split_statements(text):
+        try:
+            statements.append(_assemble_statement(source.lower(), bits))
+        except AssemblyError as error:
+            raise AssemblyError(f"cannot assemble {source[:60]!r}: {error}") from None
     return statements
 
 
@@ -136,7 +135,7 @@ def _assemble_memory_form(mnemonic: str, operand: str, bits: int) -> Statement:
         if len(candidates) > 1:
             raise AssemblyError(f"give the operand's size: {_usage(mnemonic)}")
         address, literal = parse_address(rest, bits), b""
-    elif opcode.perform in _STORES:
+    elif opcode.writes_memory:
         raise AssemblyError("a store needs an address, such as [0x100]")
     else:
         address = Address(bits, DS, displacement=LITERAL_ADDRESS)

@@ -18,7 +18,7 @@ def disassemble(instruction: Instruction) -> str:
         return opcode.mnemonic
     if opcode.form is Form.MEMORY and instruction.address:
         size = SIZE_KEYWORDS.get(opcode.memory.size)
-        operands = f"{size} ptr " * bool(size) + _address_text(instruction.address)
+        operands = (f"{size} ptr " if size else "") + _address_text(instruction.address)
     else:
         operands = opcode.form.value.replace("(i)", f"({instruction.i})")
     return f"{opcode.mnemonic} {operands}".rstrip()

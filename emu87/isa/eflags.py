@@ -1,4 +1,4 @@
-"""The CPU's flags, as FCOMI writes them and FCMOV tests them."""
+"""The CPU's flags, and the conditions of FCMOV."""
 
 CF = 0x001
 PF = 0x004
@@ -7,6 +7,11 @@ ZF = 0x040
 SF = 0x080
 OF = 0x800
 ARITHMETIC_FLAGS = CF | PF | AF | ZF | SF | OF
+
+TRAP_FLAG = 0x100
+INTERRUPT_FLAG = 0x200
+DIRECTION_FLAG = 0x400
+VIRTUAL_8086 = 0x20000
 
 MOVE_CONDITIONS = {
     "fcmovb": (CF, True),

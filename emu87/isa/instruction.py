@@ -77,6 +77,11 @@ class Opcode(NamedTuple):
     """What a chip does in place of an instruction that it lacks."""
 
     @property
+    def writes_memory(self) -> bool:
+        stores = "fst", "fist", "fbstp", "fnst", "fnsave"
+        return self.form is Form.MEMORY and self.mnemonic.startswith(stores)
+
+    @property
     def signature(self) -> str:
         """Such as `fadd m64fp`; only the mnemonic where there is no memory operand."""
         return f"{self.mnemonic} {self.memory.name}".rstrip()

@@ -5,6 +5,3 @@ SEGMENT_SIZE = 0x10000
 
 INT, INT_LENGTH = 0xCD, 2
 HLT, NOP = b"\xf4", b"\x90"
-
-# In EFLAGS, beside the arithmetic flags.
-TRAP_FLAG, INTERRUPT_FLAG, DIRECTION_FLAG = 0x100, 0x200, 0x400

@@ -12,7 +12,7 @@ INLINE bool has_common_layout(const Guest *guest, const Instruction *in)
     const Cpu *cpu = guest->cpu;
     bool is_protected = cpu->control_registers[0] & 1 && !(cpu->system_flags & VIRTUAL_8086);
     return is_protected && in->operand_size > 2 && !guest->memory_is_hooked &&
-           !(guest->runner->traits & EARLY_ARITHMETIC);
+           guest->runner->traits & LAYOUT_FOLLOWS_CPU;
 }
 
 INLINE unsigned tag_word(const Stack *stack)

@@ -64,7 +64,7 @@ static Handler *decode_integer(Reader *reader, Instruction *in)
     uint8_t opcode = *reader->next++;
     bool has_byte_form = opcode < 0x40 || (opcode >= 0x80 && opcode < 0x8C) || opcode >= 0xC0;
     unsigned size = in->opcode.size = has_byte_form && !(opcode & 1) ? 1 : in->operand_size, digit;
-    if (reader->repeat)
+    if (reader->repeat || is_prefix(opcode, reader->bits))
         return leave_to_unicorn;
     switch (opcode) {
     case TWO_BYTE_ESCAPE: return decode_two_byte(reader, in);

@@ -12,6 +12,7 @@ _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ && sizeof(void *) == 8,
                "a 64-bit little-endian host");
 
 #define AS_NAME(name) #name " "
+#define ACTION_NAMES ACTIONS(AS_NAME)
 #define FUNCTIONS                                                                                  \
     "uc_reg_read uc_vmem_translate tb_invalidate_phys_page_fast_x86_64 "                           \
     "cpu_ldub_data_ra_x86_64 cpu_lduw_data_ra_x86_64 cpu_ldl_data_ra_x86_64 "                      \
@@ -26,13 +27,12 @@ PyMODINIT_FUNC PyInit__engine(void)
     fill_tables();
     PyObject *module = PyModule_Create(&definition);
     if (module &&
-        (PyModule_AddStringConstant(
-            module, "ACTIONS", ACTIONS(AS_NAME)) ||
-            PyModule_AddStringConstant(module, "FUNCTIONS", FUNCTIONS) ||
-            PyModule_AddIntConstant(module, "RUNNER_SIZE", sizeof(Runner)) ||
-            PyModule_AddIntConstant(module, "DECODED_SIZE", DECODED_COUNT * sizeof(Instruction)) ||
-            PyModule_AddIntConstant(module, "CODE_HOOK", (intptr_t)code_hook) ||
-            PyModule_AddIntConstant(module, "INTERRUPT_HOOK", (intptr_t)interrupt_hook)))
+        (PyModule_AddStringConstant(module, "ACTIONS", ACTION_NAMES) ||
+         PyModule_AddStringConstant(module, "FUNCTIONS", FUNCTIONS) ||
+         PyModule_AddIntConstant(module, "RUNNER_SIZE", sizeof(Runner)) ||
+         PyModule_AddIntConstant(module, "DECODED_SIZE", DECODED_COUNT * sizeof(Instruction)) ||
+         PyModule_AddIntConstant(module, "CODE_HOOK", (intptr_t)code_hook) ||
+         PyModule_AddIntConstant(module, "INTERRUPT_HOOK", (intptr_t)interrupt_hook)))
         Py_CLEAR(module);
     return module;
 }

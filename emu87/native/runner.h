@@ -6,7 +6,7 @@
 enum { WAIT_NUMBER = 0x800, SELECTING_PREFIXES = 4, CONSTANTS = 7 };
 enum { DECODED_PAGES = 4, DECODED_COUNT = DECODED_PAGES * PAGE_BYTES + WINDOW_BYTES };
 
-enum { EARLY_ARITHMETIC = 1, FDIV_FLAW = 2, POINTS_PAST_PREFIXES = 4 };
+enum { EARLY_ARITHMETIC = 1, FDIV_FLAW = 2, POINTS_PAST_PREFIXES = 4, LAYOUT_FOLLOWS_CPU = 8 };
 
 /* Reading memory may have effects, so Python is handed what a declined instruction has read. */
 typedef struct {

@@ -57,7 +57,8 @@ class Runner(ctypes.Structure):
         runner = cls(
             traits=chip.has_early_arithmetic
             | chip.has_fdiv_flaw << 1
-            | chip.points_past_prefixes << 2,
+            | chip.points_past_prefixes << 2
+            | chip.layout_follows_cpu << 3,
             writable_control=chip.writable_control,
             control_ones=chip.control_ones,
             always_cleared=C1 if chip.always_writes_c1 else 0,

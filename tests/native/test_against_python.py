@@ -196,7 +196,9 @@ def test_every_opcode_agrees_on_hard_operands(monkeypatch, model):
 
 def integer_instruction(rng, bits):
     """Random bytes after one of the opcodes that the engine may take, or a neighbour of theirs."""
-    prefixes = [b"\x66", b"\x67", b"\x2e", b"\x36", b"\x64"] + [b""] * 12
+    prefixes = bytes(
+        rng.choices(b"\x66\x67\x2e\x36\x64", k=rng.choice((0, 0, 0, 0, 1, 1, 2, 4, 5)))
+    )
     rex = bytes([0x40 | rng.getrandbits(4)]) if bits == 64 and rng.getrandbits(1) else b""
     opcode = rng.choice(
         (
@@ -210,7 +212,7 @@ def integer_instruction(rng, bits):
     )
     modrm = rng.getrandbits(8) & (0xCF if opcode[0] in (0xC6, 0xC7, 0xF6, 0xF7, 0xFF) else 0xFF)
     tail = rng.choice((rng.randbytes(1), b"")) + bytes([rng.getrandbits(7), 0, 0, 0])
-    return rng.choice(prefixes) + rex + bytes([*opcode, modrm]) + tail + rng.randbytes(8)
+    return prefixes + rex + bytes([*opcode, modrm]) + tail + rng.randbytes(8)
 
 
 def instruction_measure(bits):

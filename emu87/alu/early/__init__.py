@@ -3,11 +3,12 @@
 docs/chips.md says of each rule whether it rests on a capture, a manual or an inference.
 """
 
-from emu87.alu.early import arithmetic, conversion, operands, transcendental
+from emu87.alu.early import arithmetic, conversion, operands, results, transcendental
 from emu87.alu.extended import widen_unnormalised
 from emu87.alu.interface import Alu
 
 ALU = Alu(
+    precision_of=results.precision_of,
     classify=operands.classify,
     tag=operands.tag,
     examine=operands.examine,

@@ -1,6 +1,6 @@
 """Arithmetic of the 8087 and 80287, which do not normalise their operands."""
 
-from emu87.alu.early.operands import INVALID, classify, denormal_flag, larger_nan, screened
+from emu87.alu.early.operands import classify, denormal_flag, larger_nan, screened
 from emu87.alu.early.results import (
     GUARD_BITS,
     in_range,
@@ -30,6 +30,7 @@ from emu87.alu.extended import (
     is_negative,
     pack,
     rank,
+    signed,
 )
 from emu87.alu.words import (
     AFFINE,
@@ -40,6 +41,7 @@ from emu87.alu.words import (
     DEFINES_C2,
     EQUAL,
     IE,
+    INVALID,
     OUT_OF_RANGE,
     PRECISION_FIELD,
     UNORDERED,
@@ -189,9 +191,7 @@ def _scale_nonzero(a: int, power: int, control: int) -> Outcome:
     downward, power_exponent, power_significand = fields(power)
     # The shift count and the exponent adder both wrap round.
     steps = power_significand >> (UNITS_EXPONENT - power_exponent) % 64
-    half_range = 1 << (_SCALE_ADDER_WIDTH - 1)
-    exponent += -steps if downward else steps
-    exponent = (exponent + half_range) % (2 * half_range) - half_range
+    exponent = signed(exponent + (-steps if downward else steps), _SCALE_ADDER_WIDTH)
     result, flags = in_range(negative, (exponent, significand, 0), control)
     documented = BIAS <= power_exponent < BIAS + 15 or power == from_integer(-(1 << 15))
     return result, flags | (0 if documented else OUT_OF_RANGE)

@@ -7,7 +7,6 @@ from emu87.alu.extended import (
     BELIEF_SHIFT,
     DENORMAL,
     FRACTION,
-    INDEFINITE,
     INFINITE,
     INTEGER_BIT,
     NAN,
@@ -25,8 +24,6 @@ from emu87.alu.extended import (
 )
 from emu87.alu.interface import Binary
 from emu87.alu.words import C0, C1, C2, C3, DE, DEFINES_ALL_CODES, IE, Outcome
-
-INVALID: Outcome = INDEFINITE, IE
 
 _EXAMINED = {UNNORMAL: 0, NAN: C0, NORMAL: C2, INFINITE: C2 | C0, ZERO: C3, DENORMAL: C3 | C2}
 

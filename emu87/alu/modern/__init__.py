@@ -1,9 +1,10 @@
 """The arithmetic of the 80387 and every later x87, which follows IEEE 754-1985."""
 
 from emu87.alu.interface import Alu
-from emu87.alu.modern import arithmetic, conversion, operands, transcendental
+from emu87.alu.modern import arithmetic, conversion, operands, results, transcendental
 
 ALU = Alu(
+    precision_of=results.precision_of,
     classify=operands.classify,
     tag=operands.tag,
     examine=operands.examine,

@@ -21,13 +21,14 @@ from emu87.alu.extended import (
     pack,
     rank,
 )
-from emu87.alu.modern.operands import INVALID, NOT_A_NUMBER, classify, denormal_flag, propagate
+from emu87.alu.modern.operands import NOT_A_NUMBER, classify, denormal_flag, propagate
 from emu87.alu.modern.results import rounded, rounded_in_full
 from emu87.alu.words import (
     C2,
     DEFINES_ALL_CODES,
     DEFINES_C2,
     IE,
+    INVALID,
     UNORDERED,
     ZE,
     Outcome,

@@ -30,7 +30,7 @@ def load_constant(mnemonic: str, control: int) -> int:
 
 
 def widen(bits: int, fmt: Format) -> int:
-    """A 32- or 64-bit real as an operand. A signalling NaN still signals."""
+    """A 32- or 64-bit real as an operand. A signaling NaN still signals."""
     value = widen_unnormalised(bits, fmt)
     if value & WAS_DENORMAL:
         exponent, significand = normalised(value)

@@ -4,7 +4,6 @@ from emu87.alu.extended import (
     BITS,
     DENORMAL,
     FRACTION,
-    INDEFINITE,
     INFINITE,
     INTEGER_BIT,
     NAN,
@@ -20,10 +19,9 @@ from emu87.alu.extended import (
     ZERO,
     ZERO_TAG,
 )
-from emu87.alu.words import C0, C1, C2, C3, DE, DEFINES_ALL_CODES, IE, Outcome
+from emu87.alu.words import C0, C1, C2, C3, DE, DEFINES_ALL_CODES, IE, INVALID, Outcome
 
 NOT_A_NUMBER = NAN | UNSUPPORTED
-INVALID: Outcome = INDEFINITE, IE
 
 _EXAMINED = {UNSUPPORTED: 0, NAN: C0, NORMAL: C2, INFINITE: C2 | C0, ZERO: C3, DENORMAL: C3 | C2}
 
@@ -53,7 +51,7 @@ def propagate(*operands: int) -> Outcome:
     if any(classify(operand) == UNSUPPORTED for operand in operands):
         return INVALID
     nans = [operand for operand in operands if classify(operand) == NAN]
-    # A quiet NaN's significand exceeds any signalling one's. Of equals, the positive one wins.
+    # A quiet NaN's significand exceeds any signaling one's. Of equals, the positive one wins.
     chosen = max(nans, key=lambda nan: (nan & SIGNIFICAND, not nan & SIGN))
     return chosen & BITS | QUIET_BIT, 0 if all(nan & QUIET_BIT for nan in nans) else IE
 

@@ -20,6 +20,10 @@ from emu87.ieee754.rounding import TINY, round_to_format
 _FORMATS = tuple(Format(bits, extended.emin, extended.emax) for bits in (24, 64, 53, 64))
 
 
+def precision_of(control: int) -> int:
+    return _FORMATS[control >> PRECISION_SHIFT & 3].precision
+
+
 def rounded(value: Finite, control: int) -> Outcome:
     """Round under precision and rounding control, with the masked or unmasked range response."""
     fmt = _FORMATS[control >> PRECISION_SHIFT & 3]

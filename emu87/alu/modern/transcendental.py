@@ -15,13 +15,14 @@ from emu87.alu.extended import (
     finite,
     is_negative,
 )
-from emu87.alu.modern.operands import INVALID, NOT_A_NUMBER, classify, denormal_flag, propagate
+from emu87.alu.modern.operands import NOT_A_NUMBER, classify, denormal_flag, propagate
 from emu87.alu.modern.results import rounded_in_full
 from emu87.alu.words import (
     C1,
     C2,
     DEFINES_C2,
     IE,
+    INVALID,
     OUT_OF_RANGE,
     PE,
     UE,

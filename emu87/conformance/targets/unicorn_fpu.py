@@ -12,11 +12,11 @@ from emu87.conformance.vector import (
     Vector,
     instruction_of,
 )
+from emu87.hook.control_registers import NUMERIC_ERROR
 from emu87.hook.vectors import MATH_FAULT
 
 _STACK = AREA_SIZE + 0x800
 _RETURN_ADDRESS = AREA_SIZE - 1
-_NATIVE_EXCEPTIONS = 0x20  # CR0.NE
 
 
 class UnicornFpu:
@@ -24,7 +24,7 @@ class UnicornFpu:
         self._uc = uc = Uc(UC_ARCH_X86, UC_MODE_64)
         uc.mem_map(0, AREA_SIZE + 0x1000)
         uc.mem_write(_STACK, _RETURN_ADDRESS.to_bytes(8, "little"))
-        uc.reg_write(UC_X86_REG_CR0, uc.reg_read(UC_X86_REG_CR0) | _NATIVE_EXCEPTIONS)
+        uc.reg_write(UC_X86_REG_CR0, uc.reg_read(UC_X86_REG_CR0) | NUMERIC_ERROR)
         uc.reg_write(UC_X86_REG_RDI, 0)
         uc.reg_write(UC_X86_REG_RSP, _STACK)
         uc.hook_add(UC_HOOK_INTR, self._on_interrupt)

@@ -4,13 +4,12 @@ import struct
 from typing import NamedTuple
 
 from emu87.hook.guest import GuestCpu
-from emu87.isa.eflags import CF, ZF
+from emu87.hook.internals import INTERRUPT_SHADOW
+from emu87.isa.eflags import CF, INTERRUPT_FLAG, TRAP_FLAG, ZF
 from emu87.isa.instruction import AX, BP, BX, CS, CX, DI, DS, DX, ES, SI, SP, SS
 from emu87.machines.memory import Memory
-from emu87.machines.x86 import INTERRUPT_FLAG, TRAP_FLAG
 
 _ALWAYS_SET, _POPPED_FLAGS = 0x0002, 0x7FD7
-_INTERRUPT_SHADOW = 1 << 3  # in Unicorn's hflags: the last instruction was STI, or loaded SS
 
 
 class Far(NamedTuple):
@@ -98,7 +97,7 @@ class Registers:
 
     @property
     def is_in_interrupt_shadow(self) -> bool:
-        return bool(self.cpu.engine.state.hflags & _INTERRUPT_SHADOW)
+        return bool(self.cpu.engine.state.hflags & INTERRUPT_SHADOW)
 
     def jump(self, target: Far) -> None:
         self.cpu.ip, self.cs = target

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 from unicorn import x86_const
 
-from emu87.isa.eflags import ARITHMETIC_FLAGS
+from emu87.hook.control_registers import INITIAL_MXCSR, MXCSR_BITS
+from emu87.isa.eflags import ARITHMETIC_FLAGS, DIRECTION_FLAG, TRAP_FLAG
 from emu87.isa.instruction import CS, DS, ES, FS, GS, SP, SS
 from emu87.machines.linux.address_space import AddressSpace
 from emu87.machines.linux.calls import WORD
 from emu87.machines.linux.segments import RT_SIGRETURN, SIGRETURN, USER_DATA, Segments
 from emu87.machines.linux.siginfo import INFO_SIZE, SignalInfo
 from emu87.machines.machine import Machine
-from emu87.machines.x86 import DIRECTION_FLAG, TRAP_FLAG
 from emu87.regstack.images import Layout, load_state, state_image
 
 WITH_INFO, _HAS_RESTORER = 0x4, 0x04000000
@@ -37,7 +37,6 @@ _FSAVE = Layout(wide=True, protected=True)
 _FPU_STATE = f"{_FSAVE.state_size}sH2x24xI4x128x128s224x"
 _FXSAVE_SIZE, _FXSAVE_ALIGNMENT = 512, 64
 _XMM_COUNT, _XMM_SIZE = 8, 16
-_INITIAL_MXCSR, _MXCSR_BITS = 0x1F80, 0xFFFF
 
 # After the return address and the signal's number.
 _PLAIN_FRAME = f"{_CONTEXT}624xI"  # and the other half of the mask
@@ -142,12 +141,12 @@ class Frames:
 
     def _load_fpu(self, image: bytes, _: int, mxcsr: int, xmm: bytes) -> None:
         load_state(self._stack, _FSAVE, int.from_bytes(image, "little"))
-        self._load_rest(mxcsr & _MXCSR_BITS, xmm)
+        self._load_rest(mxcsr & MXCSR_BITS, xmm)
 
     def _clean_fpu(self) -> None:
         load_state(self._stack, _FSAVE, 0)
         self._stack.initialise()
-        self._load_rest(_INITIAL_MXCSR, bytes(_XMM_COUNT * _XMM_SIZE))
+        self._load_rest(INITIAL_MXCSR, bytes(_XMM_COUNT * _XMM_SIZE))
 
     def _load_rest(self, mxcsr: int, xmm: bytes) -> None:
         # Unicorn's own FPU notices a new rounding mode only this way.

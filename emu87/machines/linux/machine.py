@@ -7,6 +7,7 @@ from emu87.chips import MODERN, first_chip_with
 from emu87.errors import Error
 from emu87.hook.vectors import GENERAL_PROTECTION, INVALID_OPCODE, MATH_FAULT
 from emu87.isa.decoder import decode
+from emu87.isa.eflags import INTERRUPT_FLAG
 from emu87.isa.instruction import AX, SP
 from emu87.machines.launch import Launch
 from emu87.machines.linux import siginfo
@@ -33,7 +34,7 @@ from emu87.machines.linux.timers import Timers
 from emu87.machines.linux.waiting import Waiting
 from emu87.machines.machine import Machine
 from emu87.machines.memory import page_floor
-from emu87.machines.x86 import INT_LENGTH, INTERRUPT_FLAG
+from emu87.machines.x86 import INT_LENGTH
 
 _SYSTEM_CALL = 0x80
 

@@ -14,6 +14,7 @@ from unicorn import UC_PROT_EXEC as EXECUTE
 from unicorn import UC_PROT_READ as READ
 from unicorn import UC_PROT_WRITE as WRITE
 
+from emu87.hook.control_registers import PAGING
 from emu87.hook.guest import PAGE_SIZE
 from emu87.hook.internals import Engine
 from emu87.machines.memory import BadAddress, Memory, page_ceiling, page_floor
@@ -38,7 +39,7 @@ _DIRECTORIES = _TABLES + _PAGE_COUNT * _ENTRY_SIZE
 _ROOT = _DIRECTORIES + 4 * PAGE_SIZE
 _PRESENT, _WRITABLE, _NO_EXECUTE = 1, 2, 1 << 63
 _USER_ACCESSED_DIRTY = 0x64
-_PAGING, _ADDRESS_EXTENSION, _NO_EXECUTE_ENABLE = 1 << 31, 1 << 5, 1 << 11  # CR0, CR4, EFER
+_ADDRESS_EXTENSION, _NO_EXECUTE_ENABLE = 1 << 5, 1 << 11  # CR4, EFER
 
 _NO_RESERVE = 0x4000 if sys.platform == "linux" else 0
 _CAN_DISCARD = sys.platform == "linux" and mmap.PAGESIZE == PAGE_SIZE
@@ -64,7 +65,7 @@ class PagedMemory(Memory):
         engine.extended_features.value |= _NO_EXECUTE_ENABLE
         # Not by `reg_write`, which would switch off the SSE that this CPU model denies having.
         engine.state.control_registers[4] |= _ADDRESS_EXTENSION
-        engine.state.control_registers[0] |= _PAGING
+        engine.state.control_registers[0] |= PAGING
         self._empty_tlb()
 
     def allows(self, access: int, start: int, end: int) -> bool:

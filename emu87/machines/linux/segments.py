@@ -5,6 +5,7 @@ import errno
 from unicorn import UC_PROT_EXEC, UC_PROT_READ, UcError, x86_const
 
 from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.internals import RING_3
 from emu87.machines.linux.address_space import AddressSpace
 from emu87.machines.linux.calls import failure, reversible, serves, signed
 from emu87.machines.machine import Machine
@@ -20,7 +21,6 @@ _RETURN_CODE = {
 }
 _THREAD_ENTRIES = range(12, 15)
 _DESCRIPTOR_SIZE = 8
-_RING_3 = 3  # in hflags
 # Present, of ring 3 and already accessed, so that the CPU never writes to the table.
 _CODE_TYPE, _DATA_TYPE = 0xFB, 0xF3
 _NOT_PRESENT = 0x20  # in the flags of a `user_desc`
@@ -38,7 +38,7 @@ class Segments:
         self._describe(USER_DATA >> 3, _descriptor(0, _DATA_TYPE))
         limit = _THREAD_ENTRIES.stop * _DESCRIPTOR_SIZE - 1
         self._uc.reg_write(x86_const.UC_X86_REG_GDTR, (0, _KERNEL_PAGE, limit, 0))
-        machine.coprocessor.engine.state.hflags |= _RING_3
+        machine.coprocessor.engine.state.hflags |= RING_3
         self._uc.reg_write(x86_const.UC_X86_REG_CS, _USER_CODE)
         for register in x86_const.UC_X86_REG_SS, x86_const.UC_X86_REG_DS, x86_const.UC_X86_REG_ES:
             self.load(register, USER_DATA)
