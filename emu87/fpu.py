@@ -23,6 +23,8 @@ class FPU:
     0.25
     """
 
+    __slots__ = ("__weakref__", "_core", "_cpu", "_stack")
+
     def __init__(self, model: str = "modern") -> None:
         self._adopt(RegisterStack.of(find_chip(model)))
 
@@ -104,6 +106,14 @@ class FPU:
     @eflags.setter
     def eflags(self, flags: int) -> None:
         self._cpu.eflags = flags
+
+    def __deepcopy__(self, memo: object = None) -> "FPU":
+        """A chip that stands alone, in the same state."""
+        twin = self._over(self._stack.snapshot())
+        twin.memory[:], twin.eflags, twin._cpu.ax = self.memory, self.eflags, self.ax
+        return twin
+
+    __copy__ = __deepcopy__
 
     def __repr__(self) -> str:
         values = ", ".join(str(self.st(i)) for i in range(8) if self._stack.read(i) is not None)

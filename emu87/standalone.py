@@ -58,6 +58,8 @@ class StandaloneCpu:
 
     @staticmethod
     def _span(address: int, size: int) -> slice:
+        if -address % (1 << 32) <= MEMORY_SIZE:
+            address %= MEMORY_SIZE  # just below zero, as [ebp-8] is
         if address + size > MEMORY_SIZE:
             raise Error(f"address {address:#x} is outside the 64 KiB of a standalone FPU")
         return slice(address, address + size)

@@ -1,3 +1,4 @@
+import copy
 import subprocess
 import sys
 from fractions import Fraction
@@ -46,6 +47,15 @@ def test_nothing_runs_unless_all_can_be_decoded(code):
     with pytest.raises(emu87.Error):
         fpu.execute(code)
     assert fpu.tags == 0xFFFF
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+def test_a_copy_is_independent(duplicate):
+    fpu = emu87.FPU("8087")
+    fpu.execute("fld 3; fist word [0]")
+    twin = duplicate(fpu)
+    fpu.execute("fld1; fist word [0]")
+    assert (twin.model, twin.st(0).bits, twin.memory[0]) == ("8087", THREE, 3)
 
 
 def test_misuse_is_named():

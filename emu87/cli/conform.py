@@ -70,6 +70,8 @@ def command(
     files, passed_over = find_files(paths)
     if passed_over:
         click.echo(f"emu87: files not named like vectors, and left out: {passed_over}", err=True)
+    if junit and junit.is_file() and not _is_empty_or_xml(junit):
+        raise Error(f"--junit would overwrite {junit}, which is not an XML report")
     with ExitStack() as outputs:
         # Opened first, so that a bad path does not cost a long run.
         junit_file = outputs.enter_context(atomic_write(junit)) if junit else None
@@ -90,3 +92,8 @@ def command(
     click.echo(reports.as_json(tally) if as_json else reports.as_text(tally))
     if tally.score().failed:
         sys.exit(MISMATCH)
+
+
+def _is_empty_or_xml(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(1) in (b"", b"<")

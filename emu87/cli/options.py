@@ -88,6 +88,8 @@ def build_launch(
         raise click.UsageError("--load-address is for a flat binary, which needs --bits too")
     if program.name.startswith(_SAMPLE_PREFIX) and not program.exists():
         program = _find_sample(program.name.removeprefix(_SAMPLE_PREFIX))
+    elif not program.exists() and (directory / program).exists():
+        program = directory / program
     return Launch(program, arguments, None, directory, bits, load_address)
 
 

@@ -70,7 +70,7 @@ class Coprocessor:
         """An exception in it stops the run and comes out of `emu_start`."""
         return uccallback(self.uc, signature)(method)
 
-    def _before_instruction(self, *_: object) -> None:
+    def _before_instruction(self, uc: Uc, address: int, *_: object) -> None:
         self._just_skipped.value = False
         # An earlier hook may have stopped the run or sent it elsewhere.
         if self.engine.exit_requested.value:

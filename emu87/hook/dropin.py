@@ -114,14 +114,19 @@ class _DropIn(Coprocessor):
         self._just_skipped.value = False
         method(begin, until, timeout, count)
 
-    def _before_instruction(self, *arguments: object) -> None:
-        if self._code_hook is not None:
-            super()._before_instruction(*arguments)
+    def _before_instruction(self, uc: Uc, address: int, *_: object) -> None:
+        if self._code_hook is not None and not self.engine.exit_requested.value:
+            # A nested run in an earlier hook leaves IP where it ended, but Unicorn goes on here.
+            self.cpu.ip += address - self.cpu.linear_ip
+            super()._before_instruction(uc, address)
+        else:
+            self._just_skipped.value = False
 
     def _deliver(self, vector: int) -> None:
         if vector == MATH_FAULT and self._on_exception:
+            address = self.cpu.linear_ip
             self._on_exception(self.uc, self.fpu)
             if self.engine.exit_requested.value or not self.stack.pending_exceptions():
-                self._before_instruction()
+                self._before_instruction(self.uc, address)
                 return
         super()._deliver(vector)

@@ -96,7 +96,7 @@ class TrappingCoprocessor(Coprocessor):
             self._stop_wanted = True
             self._bypass_fast_path(True)
 
-    def _before_instruction(self, *arguments: object) -> None:
+    def _before_instruction(self, uc: Uc, address: int, *_: object) -> None:
         if self._stop_wanted:
             self._stop_wanted = False
             self.uc.emu_stop()
@@ -104,7 +104,7 @@ class TrappingCoprocessor(Coprocessor):
         if self.watcher:
             self.watcher()
         if self._serves:
-            super()._before_instruction(*arguments)
+            super()._before_instruction(uc, address)
 
     def _on_interrupt(self, uc: Uc, vector: int, _: object) -> None:
         engine = self.engine

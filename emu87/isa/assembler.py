@@ -81,7 +81,8 @@ def _hex_bytes(source: str, first_word: str) -> bytes:
     with suppress(ValueError):
         return bytes.fromhex(digits)
     guesses = get_close_matches(first_word[:20], MNEMONICS, n=1)
-    raise AssemblyError("no such instruction" + "".join(f"; did you mean {g}?" for g in guesses))
+    hint = f"did you mean {guesses[0]}?" if guesses else "a comment starts with #"
+    raise AssemblyError(f"no such x87 instruction; {hint}")
 
 
 def _assemble_register_form(mnemonic: str, operands: list[str]) -> bytes:
@@ -129,8 +130,13 @@ def _assemble_memory_form(mnemonic: str, operand: str, bits: int) -> Statement:
     ]
     if not candidates:
         raise AssemblyError(_usage(mnemonic))
-    # A number with no size takes the widest form, to lose the least.
-    (escape, digit), opcode = max(candidates, key=lambda candidate: candidate[1].memory.size)
+    rest = re.sub(r"^([a-z]s:)([^[]+)$", r"\1[\2]", rest)  # as objdump writes an address
+
+    def fitness(memory: MemoryType) -> tuple[bool, int]:
+        """With no size, raw bits take the real that they fill, and a number the widest form."""
+        return bool(memory.real) and _raw_bits(rest, memory) is not None, memory.size
+
+    (escape, digit), opcode = max(candidates, key=lambda candidate: fitness(candidate[1].memory))
     if "[" in rest:
         if len(candidates) > 1:
             raise AssemblyError(f"give the operand's size: {_usage(mnemonic)}")
@@ -148,8 +154,8 @@ def _literal(text: str, memory: MemoryType) -> bytes:
     size = memory.size
     if not size:
         raise AssemblyError("a save image needs an address, such as [0x100]")
-    if raw := re.fullmatch(rf"0x([0-9a-f]{{{2 * size}}})", text.replace("_", "")):
-        bits = int(raw[1], 16)
+    if (raw := _raw_bits(text, memory)) is not None:
+        bits = raw
     elif memory.real:
         try:
             bits = parse_bits(text, memory.real)
@@ -158,6 +164,11 @@ def _literal(text: str, memory: MemoryType) -> bytes:
     else:
         bits = _integer_bits(parse_integer(text), memory)
     return bits.to_bytes(size, "little")
+
+
+def _raw_bits(text: str, memory: MemoryType) -> int | None:
+    digits = re.fullmatch(rf"0x([0-9a-f]{{{2 * memory.size}}})", text.replace("_", ""))
+    return int(digits[1], 16) if digits else None
 
 
 def _integer_bits(integer: int, memory: MemoryType) -> int:

@@ -2,7 +2,7 @@
 
 import re
 
-from unicorn import x86_const
+from unicorn import UC_HOOK_INSN, x86_const
 
 from emu87.chips import MODERN
 from emu87.errors import Error
@@ -31,7 +31,8 @@ class FlatMachine(Machine):
         super().__init__(launch, bits, MODERN)
         end = start + len(image)
         if end + 2 * PAGE_SIZE > _ADDRESS_LIMITS[bits]:
-            raise Error(f"{len(image)} bytes at {start:#x} do not fit in {bits}-bit memory")
+            limit = _ADDRESS_LIMITS[bits]
+            raise Error(f"{len(image)} bytes at {start:#x} do not fit: memory ends at {limit:#x}")
         if bits == 16:
             base, top = self._set_up_real_mode(start, end)
         else:
@@ -49,6 +50,7 @@ class FlatMachine(Machine):
             x86_const.UC_X86_REG_RSP if bits == 64 else x86_const.UC_X86_REG_ESP, stack - base
         )
         self.cpu.ip = start - base
+        self.uc.hook_add(UC_HOOK_INSN, self._refuse_system_call, aux1=x86_const.UC_X86_INS_SYSCALL)
         # Writing CR0 would switch the traps off.
         self.coprocessor.needs_code_hook = bool(_WRITES_CR0.search(image))
 
@@ -64,6 +66,9 @@ class FlatMachine(Machine):
 
     def software_interrupt(self, vector: int) -> None:
         self.crash(f"a flat binary has no system to serve INT {vector:02X}h, which returns to it")
+
+    def _refuse_system_call(self, *_: object) -> None:
+        self.crash("a flat binary has no system to serve the call")
 
     def halt(self) -> None:
         returned = self.cpu.linear_ip == self._caller + 1

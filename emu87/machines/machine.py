@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import NamedTuple, NoReturn
 
 import unicorn
@@ -15,6 +16,7 @@ from emu87.errors import Error
 from emu87.hook.trap import TrappingCoprocessor
 from emu87.hook.vectors import DIVIDE_ERROR, GENERAL_PROTECTION, INVALID_OPCODE, MATH_FAULT
 from emu87.isa.decoder import LONGEST_INSTRUCTION
+from emu87.machines.last_resort import explaining_aborts
 from emu87.machines.launch import Launch
 from emu87.machines.listing import INVALID, disassemble_any
 from emu87.machines.memory import Memory
@@ -22,6 +24,7 @@ from emu87.machines.watchdog import Watchdog
 
 CANNOT_RUN = 125
 _NOWHERE = 2**64 - 1
+_EMPTY = bytes(64)
 _MODES = {16: unicorn.UC_MODE_16, 32: unicorn.UC_MODE_32, 64: unicorn.UC_MODE_64}
 _ACCESSES = {
     unicorn.UC_MEM_READ_UNMAPPED: "a read of unmapped",
@@ -113,7 +116,13 @@ class Machine(ABC):
     @contextmanager
     def running(self, timeout: float | None = None) -> Iterator[None]:
         """The setting for calls of `resume`. A machine may also take over the terminal here."""
-        with self.watchdog.watching(timeout):
+        explain = partial(
+            self._located, "Unicorn met an invalid instruction in the code that starts"
+        )
+        with (
+            explaining_aborts(explain, CANNOT_RUN, self.launch.stdin),
+            self.watchdog.watching(timeout),
+        ):
             yield
 
     def resume(self, budget: int = 0) -> None:
@@ -139,6 +148,9 @@ class Machine(ABC):
             if halted and self.exit_code is None:
                 self.halt()
         if self.exit_code is None:
+            # Zeros are a valid instruction, so after a wild jump they could run for ever.
+            if self.memory.read_up_to(self.cpu.linear_ip, len(_EMPTY)) == _EMPTY:
+                self.crash("the program has run or jumped into empty memory, and is now")
             self.watchdog.check()
 
     def exit(self, code: int) -> None:
@@ -147,6 +159,9 @@ class Machine(ABC):
 
     def crash(self, cause: str, exit_code: int = CANNOT_RUN) -> NoReturn:
         """End the run with a line that gives the cause and the instruction at IP."""
+        raise Crash(self._located(cause), exit_code)
+
+    def _located(self, cause: str) -> str:
         code = self.memory.read_up_to(self.cpu.linear_ip, LONGEST_INSTRUCTION)
         message = f"{cause} at {self.coprocessor.core.where()}"
         if code:
@@ -154,7 +169,7 @@ class Machine(ABC):
             # Where an invalid instruction ends is not known, and one byte would not tell which.
             shown = code[:2] if text == INVALID and length < 2 else code[:length]
             message += f": {text} [{shown.hex(' ')}]"
-        raise Crash(message, exit_code)
+        return message
 
     # What a machine decides for itself.
 

@@ -33,8 +33,12 @@ INLINE bool assist_simd(Runner *runner, const Reader *in)
 
 RARE void examine_instruction(Runner *runner, uint64_t address, uint32_t size)
 {
-    const Cpu *cpu = runner->cpu;
+    Cpu *cpu = runner->cpu;
     const unsigned bits = code_bits(cpu);
+    const uint64_t base = bits == 64 ? 0 : cpu->segments[CS].base;
+    /* A nested run in an earlier hook leaves IP where it ended, but Unicorn goes on here. */
+    if (!exit_requested(runner))
+        cpu->ip = address - base;
     uint8_t copy[WINDOW_BYTES];
     const uint8_t *page = code_page(runner, page_of(address));
     const uint8_t *code = page ? window(runner, page, address, copy) : NULL;
@@ -56,7 +60,7 @@ RARE void examine_instruction(Runner *runner, uint64_t address, uint32_t size)
             for_python = is_prefix(opcode, bits);
     }
     if (for_python)
-        runner->python_code_hook(runner->engine, address, size, NULL);
+        runner->python_code_hook(runner->engine, base + cpu->ip, size, NULL);
     runner->operand.size = 0;
     if (moved) {
         /* Lighter than writing IP through the API, which also leaves Unicorn's inner loop. */

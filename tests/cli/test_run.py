@@ -123,12 +123,22 @@ def test_the_time_limit_stops_any_loop(flat, source):
         ("div ecx", "a divide error at 0x1000: div ecx"),
         ("push 0x37E; fldcw [esp]; fchs; wait", "an unmasked x87 exception at 0x100a: fwait"),
         ("int 0x80", "INT 80h"),
+        ("fld1; jmp $ + 0x100", "into empty memory"),
+        ("db 0xF0; bts eax, eax", "an invalid instruction in the code that starts at 0x1000"),
     ],
 )
 def test_a_crash_names_its_cause_and_place(flat, source, message):
     result = flat(source)
     assert (result.returncode, result.stderr.count("\n")) == (125, 1)
     assert message in result.stderr
+
+
+def test_a_flat_binary_cannot_make_a_system_call(flat):
+    assert "to serve the call at 0x1001: syscall" in flat("nop; syscall", bits=64).stderr
+
+
+def test_the_program_is_looked_for_in_the_guests_folder():
+    assert run("--dir", PROGRAMS, "muller.com").stdout.startswith("24 bits")
 
 
 @pytest.mark.parametrize(

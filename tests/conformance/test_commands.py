@@ -47,6 +47,13 @@ def test_junit(tmp_path):
     assert failure.get("message") == "1 of 2 vectors failed" and "emu87 eval" in failure.text
 
 
+def test_junit_never_overwrites_vectors(tmp_path):
+    path = tmp_path / "sum.jsonl"
+    path.write_text(lines(SUM))
+    assert "not an XML report" in refusal("conform", "--junit", path, path)
+    assert path.read_text() == lines(SUM)
+
+
 def test_emu87s_own_answers_are_evidence_only_for_others():
     text = lines(SUM, SUM | {"source": "model"})
     assert report("-", stdin=text)["evidence"] == {"passed": 1, "failed": 0}

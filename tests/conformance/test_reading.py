@@ -51,7 +51,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, name, way):
     [
         ('{"version": 1,', "not one whole JSON object"),
         ("[1, 2]", "JSON array"),
-        ('{"a":' * 3000, "nested too deeply"),
+        ('{"a":' * 3000, "JSON"),  # too deep or cut short, by the version of Python
         ("x" * 20_000, "characters"),
         (lines({"version": 2, "novelty": 0}), "version must be 1, not 2"),
         (lines({"version": 1}), 'lacks "name"'),

@@ -576,6 +576,13 @@ class TestLifetime:
         engine.uc.hook_add(unicorn.UC_HOOK_INTR, call_inner)
         assert (engine.run().st(0), engine.st(1)) == (PI + (1 << 64), ONE)
 
+    @with_and_without
+    def test_a_nested_run_in_a_code_hook(self, model):
+        engine = Engine("fld1; fchs; jmp end; times 32 nop; end:", model=model)
+        run_nops = lambda uc, *_: uc.emu_start(CODE + 16, CODE + 18)  # noqa: E731
+        engine.uc.hook_add(unicorn.UC_HOOK_CODE, run_nops, None, CODE + 2, CODE + 2)
+        assert engine.run().st(0) == MINUS | ONE
+
     def test_engines_in_threads_keep_apart(self):
         code = """mov ecx, 2000; fldz; top: fiadd word [DATA]; fldz; fld1; fdivrp st1
             fstp st0; dec ecx; jnz top"""
