@@ -8,6 +8,7 @@ import ctypes
 import mmap
 import sys
 from array import array
+from functools import cache
 
 from unicorn import UC_PROT_ALL, x86_const
 from unicorn import UC_PROT_EXEC as EXECUTE
@@ -34,6 +35,7 @@ _STATES_THAT_DO_NOT_RUN = bytes(range(_RUNS))
 _SIZE = 1 << 32
 _PAGE_COUNT = _SIZE // PAGE_SIZE
 _ENTRY_SIZE = 8
+_BLOCK_SIZE, _BLOCK_BYTE = 1 << 24, 3  # entries that are a block apart differ in this byte alone
 _TABLES = USER_END
 _DIRECTORIES = _TABLES + _PAGE_COUNT * _ENTRY_SIZE
 _ROOT = _DIRECTORIES + 4 * PAGE_SIZE
@@ -47,6 +49,12 @@ _CAN_DISCARD = sys.platform == "linux" and mmap.PAGESIZE == PAGE_SIZE
 
 def pages_of(start: int, end: int) -> slice:
     return slice(start // PAGE_SIZE, page_ceiling(end) // PAGE_SIZE)
+
+
+@cache
+def _first_block(flags: int) -> bytearray:
+    """Its entries, which are far quicker to copy than to count out again."""
+    return bytearray(array("Q", range(flags, _BLOCK_SIZE | flags, PAGE_SIZE)))
 
 
 class PagedMemory(Memory):
@@ -94,7 +102,7 @@ class PagedMemory(Memory):
         if state & EXECUTE and not state & WRITE:
             state |= _RUNS
         pages = pages_of(start, end)
-        were_in_use = bool(self.states[pages].strip(b"\0"))
+        were_in_use = bool(self.states[pages].translate(None, b"\0"))
         self.states[pages] = bytes([state]) * (pages.stop - pages.start)
         entries = _TABLES + pages.start * _ENTRY_SIZE
         if state & READ:
@@ -125,12 +133,17 @@ class PagedMemory(Memory):
 
     def _point(self, entries: int, start: int, end: int, flags: int) -> None:
         """Fill a table with entries for consecutive pages."""
-        table = array("Q", range(start | flags, end | flags, PAGE_SIZE)).tobytes()
-        self.backing[entries : entries + len(table)] = table
+        while start < end:
+            block, offset = divmod(start, _BLOCK_SIZE)
+            first, count = offset // PAGE_SIZE, min(end - start, _BLOCK_SIZE - offset) // PAGE_SIZE
+            table = _first_block(flags)[first * _ENTRY_SIZE : (first + count) * _ENTRY_SIZE]
+            table[_BLOCK_BYTE::_ENTRY_SIZE] = bytes([block]) * count
+            self.backing[entries : entries + len(table)] = table
+            entries, start = entries + len(table), start + count * PAGE_SIZE
 
     def _forget_code(self, start: int, end: int) -> None:
         states = self.states[pages_of(start, end)]
-        if states.strip(_STATES_THAT_DO_NOT_RUN):
+        if states.translate(None, _STATES_THAT_DO_NOT_RUN):
             for page, state in zip(range(page_floor(start), end, PAGE_SIZE), states, strict=True):
                 if state & _RUNS:
                     self._uc.ctl_remove_cache(max(page, start), min(page + PAGE_SIZE, end))

@@ -57,6 +57,17 @@ static void mappings(void) {
     SHOW(map(NULL, -4096, RW, 0));
 }
 
+static void every_page_is_its_own(void) {
+    enum { PAGES = 10000 };
+    volatile int (*pages)[1024] = (void *)map(NULL, PAGES * 4096, RW, 0);
+    int intact = 0;
+    for (int i = 0; i < PAGES; i++)
+        pages[i][0] = i;
+    for (int i = 0; i < PAGES; i++)
+        intact += pages[i][0] == i;
+    SHOW(intact + munmap((void *)pages, PAGES * 4096));
+}
+
 static void new_code(void) {
     char *code = map(NULL, 4096, RW | PROT_EXEC, 0);
     for (int value = 1; value < 7; value++) {
@@ -78,6 +89,7 @@ static void new_code(void) {
 
 int main(void) {
     mappings();
+    every_page_is_its_own();
     new_code();
     heap();
 }
