@@ -36,11 +36,14 @@ class Process:
 
     @serves(20, answer=PROCESS_ID)  # getpid
     @serves(24, answer=os.getuid())  # getuid
+    @serves(36, answer=0)  # sync
     @serves(47, answer=os.getgid())  # getgid
     @serves(49, answer=os.getuid())  # geteuid
     @serves(50, answer=os.getgid())  # getegid
     @serves(64, answer=1)  # getppid
     @serves(65, answer=PROCESS_ID)  # getpgrp
+    @serves(80, answer=0)  # getgroups
+    @serves(96, answer=20)  # getpriority, which gives 20 less the nice value
     @serves(132, answer=PROCESS_ID)  # getpgid
     @serves(147, answer=PROCESS_ID)  # getsid
     @serves(158, answer=0)  # sched_yield

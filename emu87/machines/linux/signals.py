@@ -24,6 +24,7 @@ from emu87.machines.machine import Machine
 _DEFAULT, _IGNORE = 0, 1
 _ON_ALTERNATE_STACK, _RESTART, _NO_DEFER, _RESET = 0x08000000, 0x10000000, 0x40000000, 0x80000000
 _BLOCK, _UNBLOCK, _SET_MASK = range(3)
+_SIGNALS_IN = {"I": WORD, "Q": (1 << LAST_SIGNAL) - 1}  # the old calls' sets are one word long
 _STACK_IN_USE, _STACK_DISABLED = 1, 2
 _SMALLEST_STACK = 2048
 _UNCATCHABLE = bit(Signal.SIGKILL) | bit(Signal.SIGSTOP)
@@ -211,21 +212,24 @@ class Signals:
                 self._queue = self._among(~bit(number))
         return old
 
-    @serves(175)
-    def rt_sigprocmask(self, how: int, new: int, old: int) -> None:
-        before = self._blocked
+    @serves(126, layout="I")
+    @serves(175, layout="Q")
+    def sigprocmask(self, how: int, new: int, old: int, layout: str) -> None:
+        before, reach = self._blocked, _SIGNALS_IN[layout]
         if new:
-            (mask,) = self._space.unpack("Q", new)
-            results = {_BLOCK: before | mask, _UNBLOCK: before & ~mask, _SET_MASK: mask}
+            (mask,) = self._space.unpack(layout, new)
+            replaced = before & ~reach | mask
+            results = {_BLOCK: before | mask, _UNBLOCK: before & ~mask, _SET_MASK: replaced}
             if how not in results:
                 raise failure(errno.EINVAL)
             self._block(results[how])
         if old:
-            self._space.pack("Q", old, before)
+            self._space.pack(layout, old, before & reach)
 
-    @serves(176)
-    def rt_sigpending(self, address: int) -> None:
-        self._space.pack("Q", address, self.pending)
+    @serves(73, layout="I")
+    @serves(176, layout="Q")
+    def sigpending(self, address: int, layout: str) -> None:
+        self._space.pack(layout, address, self.pending & _SIGNALS_IN[layout])
 
     @serves(186)
     def sigaltstack(self, new: int, old: int) -> None:

@@ -21,6 +21,7 @@ Buffer = tuple[int, int]
 _MOST_BUFFERS = 1024
 _LARGEST_TRANSFER = 0x7FFFF000
 _LARGEST_PIPE_READ = 1 << 20
+_KEEP_SIZE = 1
 _POLL_IN, _POLL_OUT, _POLL_INVALID = 1, 4, 0x20
 
 
@@ -42,10 +43,11 @@ class Streams:
 
     @serves(180)
     def pread64(self, number: int, address: int, size: int, low: int, high: int) -> int:
-        host = self._descriptors[number].host
-        data = os.pread(host, min(size, _LARGEST_TRANSFER), signed_pair(low, high))
-        self._space.write(address, data)
-        return len(data)
+        return self._scatter_from(number, [(address, size)], signed_pair(low, high))
+
+    @serves(333)
+    def preadv(self, number: int, vector: int, count: int, low: int, high: int) -> int:
+        return self._scatter_from(number, self._buffers(vector, count), signed_pair(low, high))
 
     @serves(4)
     def write(self, number: int, address: int, size: int) -> int:
@@ -53,13 +55,20 @@ class Streams:
 
     @serves(146)
     def writev(self, number: int, vector: int, count: int) -> int:
-        data = b"".join(self._space.read(*buffer) for buffer in self._buffers(vector, count))
-        return self._send(self._descriptors[number], data)
+        return self._send(self._descriptors[number], self._gather(vector, count))
 
     @serves(181)
     def pwrite64(self, number: int, address: int, size: int, low: int, high: int) -> int:
         host = self._descriptors[number].host
         return os.pwrite(host, self._space.read(address, size), signed_pair(low, high))
+
+    @serves(334)
+    def pwritev(self, number: int, vector: int, count: int, low: int, high: int) -> int:
+        host = self._descriptors[number].host
+        return os.pwrite(host, self._gather(vector, count), signed_pair(low, high))
+
+    def _gather(self, vector: int, count: int) -> bytes:
+        return b"".join(self._space.read(*buffer) for buffer in self._buffers(vector, count))
 
     def _buffers(self, vector: int, count: int) -> list[Buffer]:
         if count > _MOST_BUFFERS:
@@ -74,11 +83,18 @@ class Streams:
             raise failure(errno.EBADF)
         for address, size in buffers:  # before any input is used up
             self._space.check(UC_PROT_WRITE, address, min(size, 1))
-        wanted = min(sum(size for _, size in buffers), _LARGEST_TRANSFER)
+        wanted = _capacity(buffers)
         if wanted and file.can_block and not file.generator:
             self._wait_for(file, writing=False)
             wanted = min(wanted, _LARGEST_PIPE_READ)
         data = file.generator(wanted) if file.generator else os.read(file.host, wanted)
+        return self._fill(buffers, data)
+
+    def _scatter_from(self, number: int, buffers: Sequence[Buffer], offset: int) -> int:
+        host = self._descriptors[number].host
+        return self._fill(buffers, os.pread(host, _capacity(buffers), offset))
+
+    def _fill(self, buffers: Sequence[Buffer], data: bytes) -> int:
         done = 0
         for address, size in buffers:
             self._space.write(address, data[done : done + size])
@@ -134,12 +150,33 @@ class Streams:
     def ftruncate64(self, number: int, low: int, high: int) -> None:
         os.ftruncate(self._descriptors[number].host, signed_pair(low, high))
 
+    @serves(324)
+    def fallocate(
+        self, number: int, mode: int, low: int, high: int, size_low: int, size_high: int
+    ) -> None:
+        """The file grows, but no blocks are set aside: not every host can do that."""
+        file = self._descriptors[number]
+        start, size = signed_pair(low, high), signed_pair(size_low, size_high)
+        if start < 0 or size <= 0:
+            raise failure(errno.EINVAL)
+        if mode & ~_KEEP_SIZE:
+            raise failure(errno.EOPNOTSUPP)
+        if not file.is_writable:
+            raise failure(errno.EBADF)
+        if file.can_block:
+            raise failure(errno.ESPIPE)
+        if (start + size) >> 63:
+            raise failure(errno.EFBIG)
+        if not mode and start + size > os.fstat(file.host).st_size:
+            os.ftruncate(file.host, start + size)
+
     @serves(118)
     @serves(148)
     def fsync(self, number: int) -> None:
         os.fsync(self._descriptors[number].host)
 
     @serves(143)
+    @serves(250)
     @serves(272)
     def flock_or_fadvise(self, number: int) -> None:
         """Neither changes what a lone process sees."""
@@ -205,3 +242,7 @@ class Streams:
         for number in members:
             self._descriptors.check(number)
         return members
+
+
+def _capacity(buffers: Sequence[Buffer]) -> int:
+    return min(sum(size for _, size in buffers), _LARGEST_TRANSFER)

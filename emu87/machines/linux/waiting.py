@@ -81,10 +81,14 @@ class Waiting:
     def pause(self) -> None:
         self._sleep(None)
 
-    @serves(179)
-    def rt_sigsuspend(self, mask: int) -> None:
-        self._signals.block_until_handled(*self._space.unpack("Q", mask))
+    @serves(72)
+    def sigsuspend(self, _first_unused: int, _second_unused: int, mask: int) -> None:
+        self._signals.block_until_handled(mask)
         self._sleep(None)
+
+    @serves(179)
+    def rt_sigsuspend(self, address: int) -> None:
+        self.sigsuspend(0, 0, *self._space.unpack("Q", address))
 
     @serves(177, layout=NANOSECONDS)
     @serves(421, layout=WIDE_NANOSECONDS)

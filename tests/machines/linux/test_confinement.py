@@ -16,6 +16,9 @@ FOLLOWING_CALLS = {
     "chmod": lambda call, name: call(15, name, 0),
     "truncate": lambda call, name: call(92, name, 0),
     "utimensat": lambda call, name: call(320, -100, name, 0),
+    "utime": lambda call, name: call(30, name, 0),
+    "chown": lambda call, name: call(212, name, -1, -1),
+    "statfs": lambda call, name: call(268, name, 84, call.buffer),
     "chdir": lambda call, name: call(CHDIR, name),
     "openat": lambda call, name: call(295, call(OPEN, ".", 0), name, 0),
 }
@@ -72,6 +75,13 @@ def test_paths_that_stay_inside_work(call, tmp_path):
 
 def test_the_folder_itself_cannot_be_removed(call, tmp_path):
     assert ENTRY_CALLS["rmdir"](call, tmp_path / "guest") == EACCES
+
+
+def test_a_file_cannot_be_given_away(call, tmp_path):
+    before = (tmp_path / "guest" / "program").stat()
+    assert call(212, "program", before.st_uid + 1, -1) == EPERM
+    assert call(207, call(OPEN, "program", 0), -1, before.st_gid + 1) == EPERM
+    assert call(212, "program", before.st_uid, before.st_gid) == 0
 
 
 def test_a_named_pipe_is_not_opened(call, tmp_path):

@@ -2,6 +2,8 @@
 #include "report.h"
 #include <dirent.h>
 #include <sys/select.h>
+#include <sys/statfs.h>
+#include <sys/statvfs.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
 
@@ -74,6 +76,28 @@ static void folders(void) {
     SHOW(unlink("c") + truncate("e", 2) + chdir(".."));
 }
 
+static void space_and_owners(void) {
+    struct statvfs volume;
+    struct statfs old;
+    int file = open("room", O_RDWR | O_CREAT, 0600);
+    SHOW(posix_fallocate(file, 100, 900) + posix_fallocate(file, 0, 10));
+    SHOW(posix_fallocate(file, 0, 0));
+    SHOW(posix_fallocate(open("room", O_RDONLY), 0, 1));
+    SHOW(posix_fadvise(file, 0, 0, POSIX_FADV_SEQUENTIAL));
+    SHOW(pwritev(file, (struct iovec[]){{"ab", 2}, {"cd", 2}}, 2, 996));
+    SHOW(preadv(file, (struct iovec[]){{text + 2, 1}, {text, 2}}, 2, 997));
+    printf("%.3s\n", text);
+    SHOW(statvfs(".", &volume) + volume.f_namemax + volume.f_frsize);
+    SHOW(fstatvfs(file, &volume) + volume.f_bsize + (volume.f_blocks >= volume.f_bavail));
+    SHOW(syscall(SYS_statfs, ".", &old) ?: old.f_namelen + (old.f_blocks == volume.f_blocks));
+    SHOW(statvfs("missing", &volume));
+    SHOW(fchown(file, getuid(), -1) + chown("room", -1, -1) + lchown("loop", getuid(), -1));
+    SHOW(syscall(SYS_chown, "room", -1, -1));
+    SHOW(chown("missing", -1, -1));
+    SHOW(syscall(SYS_utime, "room", (long[]){5, 77}) + fstat(file, &status));
+    printf("%ld %ld\n", (long)status.st_size, (long)status.st_mtime);
+}
+
 static void devices(void) {
     int ends[2];
     fd_set set = {};
@@ -95,5 +119,6 @@ static void devices(void) {
 int main(void) {
     contents();
     folders();
+    space_and_owners();
     devices();
 }

@@ -1,6 +1,7 @@
 /* Faults, masks, flags, the alternate stack and timers. */
 #include "report.h"
 #include <poll.h>
+#include <sys/syscall.h>
 #include <sys/time.h>
 #include <time.h>
 #include <ucontext.h>
@@ -158,10 +159,37 @@ static void timers(void) {
     SHOW(write(ends[1], "x", 1));
 }
 
+static ucontext_t caller, coroutine;
+
+static void show_mask(void) {
+    sigset_t mask;
+    sigprocmask(SIG_BLOCK, NULL, &mask);
+    printf("blocked %d %d\n", sigismember(&mask, SIGUSR1), sigismember(&mask, SIGRTMAX));
+}
+
+static void contexts(void) {
+    static char stack[65536];
+    unsigned long long both = 1ULL << (SIGUSR1 - 1) | 1ULL << (SIGRTMAX - 1);
+    unsigned pending[2] = {0, 7};
+    catch(SIGUSR1, note, 0);
+    SHOW(getcontext(&coroutine));
+    coroutine.uc_stack = (stack_t){.ss_sp = stack, .ss_size = sizeof stack};
+    coroutine.uc_link = &caller;
+    makecontext(&coroutine, show_mask, 0);
+    syscall(SYS_rt_sigprocmask, SIG_BLOCK, &both, NULL, sizeof both);
+    SHOW(swapcontext(&caller, &coroutine));
+    show_mask();
+    raise(SIGUSR1);
+    SHOW(syscall(SYS_sigpending, pending));
+    SHOW(pending[0] + pending[1]);
+    SHOW(syscall(SYS_sigsuspend, 0, 0, 0));
+}
+
 int main(void) {
     faults();
     masks();
     timers();
+    contexts();
     fflush(stdout);
     catch(SIGABRT, note, 0);
     abort();
