@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 Operand: TypeAlias = "Float80 | int | float | Fraction"
 Operator: TypeAlias = "Callable[[Float80, Operand], Float80]"
 
+SIZE, PADDED_SIZES = 10, (12, 16)
 # Rounding to more decimal places than this, either side of the point, changes nothing further.
 DECIMAL_PLACES = extended.precision - extended.emin
 
@@ -62,7 +63,12 @@ class Float80(Value):
 
     @classmethod
     def from_bytes(cls, data: bytes, byteorder: ByteOrder = "little") -> Self:
-        """Ten bytes, by default in the order that FSTP leaves them in memory."""
+        """Ten bytes, by default in the order that FSTP leaves them in memory.
+
+        A C `long double` of 12 or 16 bytes will do: its padding is ignored.
+        """
+        if len(data) in PADDED_SIZES:
+            data = data[:SIZE] if byteorder == "little" else data[-SIZE:]
         return cls._loaded(data, extended, byteorder)
 
     def __repr__(self) -> str:

@@ -159,3 +159,11 @@ def test_is_immutable():
 def test_goes_in_and_out_of_a_context():
     context = Context(extended, Rounding.DOWNWARD)
     assert Float80(context.divide(Float80(1), 10)).bits == TENTH - 1
+
+
+@pytest.mark.parametrize("padding", [2, 6])
+def test_a_padded_long_double_is_read(padding):
+    data = TENTH.to_bytes(10, "little") + b"\xa5" * padding
+    assert Float80.from_bytes(data).bits == Float80.from_bytes(data[::-1], "big").bits == TENTH
+    with pytest.raises(ValueError, match="takes 10 bytes"):
+        Float80.from_bytes(data[:-1])

@@ -9,7 +9,7 @@ from emu87.ieee754 import rounding as core
 from emu87.ieee754.encoding import FINITE, INFINITE, Datum, encode
 from emu87.ieee754.formats import Format
 from emu87.ieee754.ordering import EQUAL, GREATER, LESS
-from emu87.ieee754.value import Convertible, Float, Value, to_datum
+from emu87.ieee754.value import Convertible, Float, Value, checked_format, to_datum
 
 
 class Rounding(enum.Enum):
@@ -64,8 +64,9 @@ class Context:
     flags: Flag = Flag.NONE
 
     def __post_init__(self) -> None:
-        if not isinstance(self.format, Format) or not isinstance(self.rounding, Rounding):
-            raise TypeError("expected a Format and a Rounding: Context(binary32, Rounding.UPWARD)")
+        checked_format(self.format)
+        if not isinstance(self.rounding, Rounding):
+            raise TypeError(f"expected a Rounding, such as Rounding.UPWARD, not {self.rounding!r}")
 
     def clear_flags(self) -> Flag:
         """Lower all the flags, and return those that were raised."""

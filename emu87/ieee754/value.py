@@ -273,21 +273,27 @@ class Float(Value):
 
     def __new__(cls, value: Convertible, fmt: Format) -> Self:
         """The value of the format nearest to a number or a text, ties to even."""
-        return cls._nearest(value, fmt)
+        return cls._nearest(value, checked_format(fmt))
 
     @classmethod
     def from_bits(cls, bits: int, fmt: Format) -> Self:
-        return cls._checked(bits, fmt)
+        return cls._checked(bits, checked_format(fmt))
 
     @classmethod
     def from_bytes(cls, data: bytes, fmt: Format, byteorder: ByteOrder = "little") -> Self:
-        return cls._loaded(data, fmt, byteorder)
+        return cls._loaded(data, checked_format(fmt), byteorder)
 
     def __repr__(self) -> str:
         return self._repr(f", {self._format}")
 
     def __reduce__(self) -> tuple[object, ...]:
         return self.from_bits, (self._bits, self._format)
+
+
+def checked_format(fmt: object) -> Format:
+    if not isinstance(fmt, Format):
+        raise TypeError(f"expected a Format, such as emu87.ieee754.binary32, not {fmt!r}")
+    return fmt
 
 
 def byte_count(fmt: Format) -> int:

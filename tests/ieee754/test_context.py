@@ -232,7 +232,7 @@ def test_flags_gather_until_cleared():
 
 
 def test_misuse_is_named():
-    with pytest.raises(TypeError, match="a Format and a Rounding"):
+    with pytest.raises(TypeError, match="expected a Rounding"):
         Context(binary32, "up")
     with pytest.raises(TypeError, match="not NoneType"):
         Context(binary32).add(1, None)

@@ -126,3 +126,17 @@ def test_importing_leaves_the_heavy_modules_alone():
     code = "import sys, emu87.ieee754, emu87.float80; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"decimal", "fractions", "gmpy2"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda fmt: Float(1, fmt),
+        lambda fmt: Float.from_bits(1, fmt),
+        lambda fmt: Float.from_bytes(bytes(4), fmt),
+        ieee754.Context,
+    ],
+)
+def test_a_name_is_not_a_format(make):
+    with pytest.raises(TypeError, match=r"expected a Format, .* not 'binary32'"):
+        make("binary32")
