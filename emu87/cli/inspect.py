@@ -10,17 +10,23 @@ from emu87.errors import Error
 LONGEST_INPUT = 10_000_000
 
 
+class Inspect(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Were -f declared as an option, click would find it in -inf and -1.5f too."""
+        return super().parse_args(ctx, ["--format" if word == "-f" else word for word in args])
+
+
 # Unknown options pass as arguments so that -1.5 and -inf need no `--` before them.
-@click.command("inspect", context_settings={"ignore_unknown_options": True})
+@click.command("inspect", cls=Inspect, context_settings={"ignore_unknown_options": True})
 @click.argument("words", metavar="VALUE", nargs=-1, required=True)
 @click.option(
     "--format",
     "format_names",
     metavar="F",
     multiple=True,
-    help="Show only this format (repeatable): binary16 (half), binary32 (single), binary64 "
-    "(double), extended, binary128 (quad), binary256, decimal32, decimal64, decimal128 (each "
-    "also with -bid or -dpd) or bcd.",
+    help="Show only this format (repeatable; -f for short): binary16 (half), binary32 (single), "
+    "binary64 (double), extended, binary128 (quad), binary256, decimal32, decimal64, decimal128 "
+    "(each also with -bid or -dpd) or bcd.",
 )
 @click.option(
     "--as",
@@ -35,8 +41,8 @@ def command(
 ) -> None:
     """Show a number or a bit pattern in each floating-point format.
 
-    VALUE is a decimal, a hex float, bits in hex, or memory as gdb or a hex dump prints it.
-    With - it comes from standard input.
+    VALUE is a decimal, a fraction, a hex float, bits in hex, or memory as gdb or a hex dump
+    prints it. With - it comes from standard input.
 
     \b
     Examples:
@@ -47,7 +53,7 @@ def command(
     from emu87.inspector import layouts, reading, views
 
     for word in words:
-        if word.startswith("--") or word == "-f":
+        if word.startswith("--"):
             raise click.NoSuchOption(word, possibilities=["--format", "--as", "--json"])
     subject = reading.read(standard_input() if words == ("-",) else " ".join(words), kind)
     reports = layouts.inspect(subject, format_names)

@@ -8,7 +8,7 @@ from emu87.errors import Error
 from emu87.inspector.binary import BinaryLayout
 from emu87.inspector.decimals import DecimalLayout
 from emu87.inspector.packed_bcd import BcdLayout
-from emu87.inspector.reading import PADDED_WIDTHS, WIDTHS, Number, Pattern
+from emu87.inspector.reading import PADDED_WIDTHS, Number, Pattern
 from emu87.inspector.report import Report
 
 
@@ -40,12 +40,12 @@ LAYOUTS: tuple[Layout, ...] = (
     BcdLayout(),
 )
 ALIASES = {
-    "binary16": ("half", "float16", "f16"),
-    "binary32": ("single", "float", "float32", "f32", "real4"),
-    "binary64": ("double", "float64", "f64", "real8"),
-    "extended": ("long-double", "float80", "f80", "real10", "x87"),
-    "binary128": ("quad", "quadruple", "float128", "f128"),
-    "binary256": ("octuple", "float256", "f256"),
+    "binary16": ("half", "float16", "fp16", "f16"),
+    "binary32": ("single", "float", "float32", "fp32", "f32", "real4"),
+    "binary64": ("double", "float64", "fp64", "f64", "real8"),
+    "extended": ("long-double", "float80", "fp80", "f80", "real10", "x87"),
+    "binary128": ("quad", "quadruple", "float128", "fp128", "f128"),
+    "binary256": ("octuple", "float256", "fp256", "f256"),
     "bcd": ("packed-bcd",),
 }
 
@@ -82,7 +82,14 @@ def inspect_number(number: Number, chosen: Sequence[Layout]) -> list[Report]:
         except ValueError as error:  # a NaN whose payload is too long for this format
             if chosen:
                 raise Error(str(error)) from error
-    return reports
+    if chosen:
+        return reports
+    return [report for report in reports if is_in_range(report)] or reports
+
+
+def is_in_range(report: Report) -> bool:
+    vanished = "inexact" in report.flags and report.exact in ("0", "-0")
+    return not (vanished or "overflow" in report.flags or "invalid" in report.flags)
 
 
 def as_wide_as(pattern: Pattern) -> list[Layout]:
@@ -106,10 +113,9 @@ def fit(pattern: Pattern, layout: Layout) -> int:
         return pattern.bits % (1 << layout.width)
     if pattern.from_memory:
         raise Error(f"{layout.name} takes {layout.width // 8} bytes, not {pattern.size}")
-    # Debuggers drop leading zeros, but exactly another format's width is more likely a slip.
-    if pattern.width < layout.width and pattern.width not in WIDTHS:
+    if pattern.width < layout.width:  # debuggers drop leading zeros
         return pattern.bits
     raise Error(
         f"{layout.name} is {layout.width} bits wide, not {pattern.width}: "
-        f"give all {layout.width // 4} hex digits, or leave out --format"
+        f"give at most {layout.width // 4} hex digits, or leave out --format"
     )

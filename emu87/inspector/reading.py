@@ -11,6 +11,7 @@ from emu87.ieee754.encoding import FINITE, Datum
 from emu87.ieee754.printing import exact_decimal, with_digits
 from emu87.ieee754.text import read as read_datum
 from emu87.inspector.dumps import Dump, read_dump
+from emu87.inspector.notations import plain
 
 WIDTHS = (16, 32, 64, 80, 128, 256)
 # C compilers pad a long double to 12 or 16 bytes.
@@ -60,8 +61,10 @@ def read(text: str, kind: str | None = None) -> Number | Pattern:
     original = text.strip()
     text = GDB_HISTORY.sub("", original.lower())
     if kind == "number" or (kind is None and not HEX_INTEGER.fullmatch(text)):
+        # 1e5f and 1d30 are bits, unless they are said to be numbers.
+        number = text if kind is None and BARE_HEX.fullmatch(text) else plain(text)
         try:
-            datum = read_datum(text, binary256)
+            datum = read_datum(number, binary256)
         except ValueError as error:
             if kind or "nan" in text[:5]:
                 raise Error(str(error)) from error
@@ -71,7 +74,7 @@ def read(text: str, kind: str | None = None) -> Number | Pattern:
                     f"{original} could be a decimal number or bits in hex: "
                     "add --as number or --as bits"
                 )
-            return Number(text, exact_value(text, datum))
+            return Number(number, exact_value(number, datum))
     if len(text) <= LONGEST_PATTERN and (pattern := read_pattern(text, kind)):
         return pattern
     raise Error(

@@ -50,6 +50,49 @@ def test_a_number_is_shown_in_every_format():
     assert found["bcd"]["error"]["absolute"] == "-0.5"
 
 
+@pytest.mark.parametrize(
+    ("value", "left_out"),
+    [
+        ("65504", set()),
+        ("0", set()),
+        ("1e5", {"binary16"}),
+        ("-1e-10", {"binary16", "bcd"}),
+        ("1e39", {"binary16", "binary32", "bcd"}),
+        ("-inf", {"bcd"}),
+        ("1e999999999", set()),
+    ],
+)
+def test_formats_that_cannot_hold_a_number_are_left_out_unless_all_are(value, left_out):
+    assert {layout.name for layout in layouts.LAYOUTS} - set(reports(value)) == left_out
+
+
+@pytest.mark.parametrize(
+    ("value", "name", "bits"),
+    [
+        ("0x3f800000", "fp64", "000000003F800000"),
+        ("1/3", "fp32", "3EAAAAAB"),
+        ("-1.0 / 3", "fp80", "BFFDAAAAAAAAAAAAAAAB"),
+        ("1/3", "fp256", "3FFFD" + "5" * 59),
+        (f"1/{2**1074}", "fp64", "0000000000000001"),
+        ("-1.5f", "fp16", "BE00"),
+        ("-inf", "fp16", "FC00"),
+        ("1.0L", "fp128", "3FFF" + "0" * 28),
+        ("-0x1.fp0f", "fp32", "BFF80000"),
+        ("1.0D+03", "fp32", "447A0000"),
+        ("2^-149", "fp32", "00000001"),
+        ("-10**3", "fp32", "C47A0000"),
+        ("1e5f", "fp16", "1E5F"),
+    ],
+)
+def test_what_people_type(value, name, bits):
+    assert [report["bits"] for report in reports(value, "-f", name).values()] == [bits]
+
+
+def test_a_fractions_error_is_measured_from_the_fraction():
+    error = reports("1/3", "-f", "half")["binary16"]["error"]  # 1365/4096 - 1/3 = -1/12288
+    assert error == {"absolute": "-0.000081380208333333333333", "ulps": "-0.3333"}
+
+
 def test_the_gaps_differ_at_a_power_of_two():
     report = reports("16777217", "--format", "float")["binary32"]
     assert (report["exact"], report["error"]) == ("16777216", {"absolute": "-1", "ulps": "-0.5"})
@@ -116,7 +159,7 @@ def test_odd_patterns(bits, category, on_8087, on_80387):
     ],
 )
 def test_edges(value, name, category, flags):
-    report = reports(value)[name]
+    report = reports(value, "--format", name)[name]
     assert (report["class"], report["flags"]) == (category, flags)
 
 
@@ -131,7 +174,8 @@ def test_a_million_digits_from_standard_input():
         (["twelve"], "cannot read 'twelve'"),
         (["1", "--format", "triple"], "unknown format 'triple'"),
         (["0x800000"], "name one with --format"),
-        (["0x3E200000", "--format", "double"], "64 bits wide, not 32"),
+        (["0x3E200000", "--format", "half"], "16 bits wide, not 32"),
+        (["1/0"], "denominator of zero"),
         (["00", "20", "3e"], "no format takes 3 bytes"),
         (["00", "3c", "--format", "single"], "4 bytes, not 2"),
         (["nan(0x1234)", "--format", "half"], "payload"),
@@ -152,7 +196,7 @@ def test_a_mistyped_option_is_not_taken_for_the_value():
 
 
 PIECES = [
-    *"0179ef.-_ :,\t\n{}|hp\u0661",
+    *"0179ef.-_ :,\t\n{}|/^dlhp\u0661",
     *["0x", "0b", "00", "3e", "ff ", "7f ", "0000", "7fff", "3ff00000", "99999999999999999"],
     *["nan", "snan", "(", ")", "inf", "\\x", "$1 = ", " <x>: ", "(raw ", "0000000 "],
 ]
