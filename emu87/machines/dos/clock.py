@@ -1,4 +1,4 @@
-"""The PC's time of day, and its timer chip."""
+"""The PC's time of day, its CMOS clock and its timer chip."""
 
 import time
 from collections.abc import Callable
@@ -9,6 +9,7 @@ from emu87.machines.launch import SECOND
 _TIMER_HERTZ = 1_193_180
 _TICKS_A_DAY = 0x1800B0
 _FIRST_DATE, _LAST_DATE = (1980, 1, 1, 0, 0, 0), (2107, 12, 31, 23, 59, 58)
+_CMOS_RATE, _CMOS_UPDATING, _CMOS_24_HOURS_IN_BCD, _CMOS_BATTERY_GOOD = 0x26, 0x80, 0x02, 0x80
 
 
 class Clock:
@@ -38,6 +39,25 @@ class Clock:
         self._adjustment = (seconds - self._source() // SECOND) * SECOND
         return True
 
+    def cmos_register(self, index: int) -> int:
+        """As the AT's BIOS sets up its MC146818. The rest of the chip's memory holds zeros."""
+        now, hundredths = self.now()
+        century, year = divmod(now.tm_year, 100)
+        registers = {
+            0x00: bcd(now.tm_sec),
+            0x02: bcd(now.tm_min),
+            0x04: bcd(now.tm_hour),
+            0x06: (now.tm_wday + 1) % 7 + 1,  # Sunday is 1
+            0x07: bcd(now.tm_mday),
+            0x08: bcd(now.tm_mon),
+            0x09: bcd(year),
+            0x0A: _CMOS_RATE | _CMOS_UPDATING * (hundredths == 99),
+            0x0B: _CMOS_24_HOURS_IN_BCD,
+            0x0D: _CMOS_BATTERY_GOOD,
+            0x32: bcd(century),
+        }
+        return registers.get(index, 0)
+
     def timer_cycles(self) -> int:
         return (self._source() - self._midnight) * _TIMER_HERTZ // SECOND
 
@@ -55,6 +75,10 @@ class Clock:
 
     def _ticks(self) -> int:
         return self.timer_cycles() >> 16
+
+
+def bcd(number: int) -> int:
+    return int(str(number), 16)
 
 
 def pack_timestamp(seconds: float) -> int:

@@ -1,4 +1,4 @@
-"""The I/O ports: interrupt controllers, timer, coprocessor reset and video status."""
+"""The I/O ports: interrupt controllers, timer, CMOS clock, coprocessor reset and video status."""
 
 from itertools import cycle
 
@@ -11,12 +11,14 @@ from emu87.machines.machine import Machine
 _MASTER_COMMAND, _MASTER_MASK, _SLAVE_MASK = 0x20, 0x21, 0xA1
 _TIMER_COUNT, _TIMER_CONTROL = 0x40, 0x43
 _SYSTEM_CONTROL = 0x61
+_CMOS_INDEX, _CMOS_DATA = 0x70, 0x71
 _RESET_COPROCESSOR = 0xF1
 _VIDEO_STATUS = (0x3BA, 0x3DA)
 
 _END_OF_INTERRUPT = 0x20
 _IRQ0, _IRQ2, _IRQ13 = 0x01, 0x04, 0x20
 _REFRESH = 0x10
+_NMI_MASK = 0x80
 _RETRACE = 0x09
 _EMPTY_BUS = 0xFF
 
@@ -28,6 +30,7 @@ class Ports:
         self.timer_in_service = False
         self._latches = {_MASTER_MASK: 0xB8, _SLAVE_MASK: 0x9D, _SYSTEM_CONTROL: 0}
         self._timer_bytes: list[int] = []
+        self._cmos_index = 0
         self._retrace = cycle((0, _RETRACE))
         machine.uc.hook_add(UC_HOOK_INSN, self._on_input, aux1=UC_X86_INS_IN)
         machine.uc.hook_add(UC_HOOK_INSN, self._on_output, aux1=UC_X86_INS_OUT)
@@ -55,6 +58,8 @@ class Ports:
             if not self._timer_bytes:
                 self._latch_timer()
             return self._timer_bytes.pop()
+        if port == _CMOS_DATA:
+            return self._clock.cmos_register(self._cmos_index)
         if port in _VIDEO_STATUS:
             return next(self._retrace)
         if port == _SYSTEM_CONTROL:
@@ -70,6 +75,8 @@ class Ports:
             self.timer_in_service = False
         elif port == _TIMER_CONTROL and value >> 6 == 0:
             self._latch_timer()
+        elif port == _CMOS_INDEX:
+            self._cmos_index = value & ~_NMI_MASK
         elif port == _RESET_COPROCESSOR and not self._machine.chip.has_interrupt_mask:
             self._machine.coprocessor.stack.reset()
             # An 80387 comes out of reset with its error line raised, as a way to tell it apart.

@@ -110,6 +110,21 @@ def test_date_and_time_come_from_the_launch(pc):
     assert (dos(0x2A00).cx, dos(0x2C00).ch) == (1990, 15)
 
 
+def test_cmos_clock_gives_the_time_and_date_in_bcd(pc):
+    moment = int(time.mktime((1987, 3, 14, 15, 9, 26, 0, 0, -1))) * 10**9
+    expected = {0: 0x26, 2: 0x09, 4: 0x15, 6: 7, 7: 0x14, 8: 0x03, 9: 0x87, 0x32: 0x19}
+    expected |= {0x0A: 0x26, 0x0B: 0x02, 0x0D: 0x80, 0x80: 0x26}  # bit 7 only masks NMI
+    for index, value in expected.items():
+        source = f"mov al, {index}\nout 70h, al\nin al, 71h\nexit al"
+        assert pc.run(source, clock=lambda: moment).code == value
+
+
+@pytest.mark.parametrize("index, bit", [(0, 0x01), (0x0A, 0x80)])
+def test_polling_the_cmos_clock_ends(pc, index, bit):
+    source = f"mov al, {index}\nout 70h, al\nidle: in al, 71h\ntest al, {bit}\njz idle\nexit 1"
+    assert pc.run(source, clock=count(10**18, 1_000_000).__next__).code == 1
+
+
 @pytest.mark.parametrize("model, machine_type", [("8087", 0xFE), ("80287", 0xFC)])
 def test_bios_tells_of_the_coprocessor_and_the_model(pc, model, machine_type):
     dos = pc.caller(model=model)
