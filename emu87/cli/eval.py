@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+from difflib import get_close_matches
 
 import click
 
@@ -32,7 +33,16 @@ def memory(text: str) -> tuple[int, bytes]:
     return options.address(address), bytes.fromhex(digits.lower().removeprefix("0x"))
 
 
-@click.command("eval")
+def joined(context: click.Context, _: click.Parameter, words: tuple[str, ...]) -> str | None:
+    for text in words:
+        if re.match(r"(?i)--|-(?!inf|[sq]?nan)[a-z]", text):
+            names = [name for parameter in context.command.params for name in parameter.opts]
+            raise click.NoSuchOption(text, possibilities=get_close_matches(text, names, n=1))
+    return " ".join(words) if words else None
+
+
+# Unknown options are let through, for the sake of `fld -3.0`.
+@click.command("eval", context_settings={"ignore_unknown_options": True})
 @options.model_option(default=MODERN.name)
 @click.option("--bits", type=options.BITS, default=32, show_default=True, help="The CPU's mode.")
 @click.option("--control", type=word, metavar="HHHH", help="The control word to start with.")
@@ -56,7 +66,7 @@ def memory(text: str) -> tuple[int, bytes]:
 )
 @click.option("--eflags", type=lambda text: word(text, 32), metavar="HHHH", help="The CPU's flags.")
 @options.json_option
-@click.argument("code", required=False)
+@click.argument("code", nargs=-1, callback=joined)
 def command(
     chip: Chip | None,
     bits: int,

@@ -100,3 +100,10 @@ def test_refusals(arguments, complaint):
     result = evaluate(*arguments)
     assert (result.exit_code, result.stdout) == (2, "")
     assert complaint in result.stderr
+
+
+def test_code_needs_no_quotes():
+    assert state("fld", "3.0")["st"][0]["value"] == "3.0"
+    assert state("fld", "dword", "-0.5", "--model", "387")["st"][0]["value"] == "-0.5"
+    assert state("fld", "-inf")["st"][0]["value"] == "-inf"
+    assert "Did you mean '--json'" in evaluate("fld1", "--jsno").stderr
