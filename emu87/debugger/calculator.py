@@ -36,7 +36,7 @@ class _Moment(NamedTuple):
 
 class Calculator:
     def __init__(self, chip: Chip, bits: int, start: Start) -> None:
-        self._bits = bits
+        self.bits = bits
         self.cpu = StandaloneCpu()
         self.cpu.is_protected = bits != 16
         self.stack = RegisterStack.of(chip)
@@ -53,7 +53,7 @@ class Calculator:
         return bytes(self.cpu.memory[address : address + size])
 
     def execute(self, code: str) -> None:
-        self.cpu.execute(self._core, code, self._bits)
+        self.cpu.execute(self._core, code, self.bits)
 
     def remember(self) -> None:
         """Make the present a state to which `back` can return."""

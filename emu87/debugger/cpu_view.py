@@ -6,7 +6,7 @@ from functools import partial
 from unicorn import x86_const
 
 from emu87.debugger import values, variables
-from emu87.debugger.locations import Location, Locations
+from emu87.debugger.locations import WHOLE_REGISTERS, Location, Locations
 from emu87.debugger.terminal import WIDTH, accented, changed, faint, strong, width_of
 from emu87.isa.decoder import LONGEST_INSTRUCTION
 from emu87.isa.instruction import NEXT_IP, SEGMENT_NAMES, register_names
@@ -68,7 +68,10 @@ def register_variables(machine: Machine) -> variables.Variables:
     if not cpu.is_protected:
         found |= {name: variable(name, 16) for name in SEGMENT_NAMES}
     ip = variables.Word(lambda: cpu.ip, partial(setattr, cpu, "ip"))
-    return found | dict.fromkeys(("ip", "eip", "pc"), variables.cpu_register(ip, cpu.bits))
+    whole = {number: found[name] for number, name in enumerate(_general_names(cpu.bits))}
+    whole[NEXT_IP] = variables.cpu_register(ip, cpu.bits)
+    found |= dict.fromkeys(("eip", "rip") if cpu.bits == 64 else ("eip",), whole[NEXT_IP])
+    return found | {name: whole[number] for name, number in WHOLE_REGISTERS.items()}
 
 
 def listing(

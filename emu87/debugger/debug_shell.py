@@ -1,11 +1,13 @@
 """The commands of `debug` that concern a program, and the screen at each stop."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from itertools import islice, takewhile
 
 from emu87.debugger import cpu_view, stop_points, variables
 from emu87.debugger.fpu_shell import FpuShell
 from emu87.debugger.fpu_view import effect_lines, fpu_lines
+from emu87.debugger.gdb_gaps import refuse_if_lacking
 from emu87.debugger.locations import Location, Locations
 from emu87.debugger.parsing import parse_count
 from emu87.debugger.session import Session
@@ -27,24 +29,32 @@ class DebugShell(FpuShell):
         self._session = session
         self._machine = machine = session.machine
         self._points = session.stop_points
-        locations = Locations(machine.cpu, machine.symbols)
+        locations = Locations(machine.cpu, machine.cpu.bits, machine.symbols)
         super().__init__(machine.coprocessor.stack, machine.memory.read_up_to, locations)
         self.variables |= cpu_view.register_variables(machine)
-        self.topics |= {"registers": self._info_registers, "breakpoints": self._info_breakpoints}
+        self.topics |= {
+            "registers": self._info_registers,
+            "all-registers": lambda: self._info_registers() + self._info_float(),
+            "breakpoints": self._info_breakpoints,
+        }
         self._earlier_registers = cpu_view.registers(machine)
 
     @property
     def last_step(self) -> Step | None:
         return self._session.history.last_step
 
+    def perform(self, line: str) -> list[str]:
+        refuse_if_lacking(self.split(line)[0])
+        return super().perform(line)
+
     def change(self, make: Callable[[], None]) -> list[str]:
         return self._move(lambda: self._session.change(make))
 
     def completions(self, words: list[str]) -> Iterable[str]:
         match words:
-            case ["break"]:
+            case ["break" | "tbreak"]:
                 return [*MNEMONICS, *self.locations.symbols]
-            case ["disassemble"] | ["x", _]:
+            case ["disassemble" | "until"] | ["x", _]:
                 return self.locations.symbols
             case ["catch", *_]:
                 return stop_points.CATCHABLE
@@ -89,6 +99,7 @@ class DebugShell(FpuShell):
         except Crash as crash:
             cause = f"The program cannot go on: {printable(str(crash))}"
             news = [alarming(line) for line in paragraph(cause)]
+        self._points.drop_spent()
         if forwards and machine.exit_code is not None:
             news.append(strong(f"The program exited with code {machine.exit_code}."))
         self.earlier = session.culprit.before if session.culprit else earlier
@@ -130,6 +141,27 @@ class DebugShell(FpuShell):
             )
         return self._move(self._session.proceed, far=True)
 
+    @command("finish", repeats=True)
+    def _finish(self, text: str) -> list[str]:
+        """Run until the current function has returned."""
+        if text:
+            raise Error("finish takes no argument")
+        return self._move(lambda: self._session.run_in_frame(lambda _: False), far=True)
+
+    @command("until [WHERE]", "u", repeats=True)
+    def _until(self, text: str) -> list[str]:
+        """Run to an address in this function, or out of it.
+
+        Alone, it runs to any later address, and so to the end of a loop.
+        """
+        start = self._machine.cpu.linear_ip
+        goal = self.locations.find(text, is_code=True).linear if text else None
+
+        def is_goal(address: int) -> bool:
+            return address > start if goal is None else address == goal
+
+        return self._move(lambda: self._session.run_in_frame(is_goal), far=True)
+
     @command("back [N]", "rs", "rsi", "reverse-step", "reverse-stepi", repeats=True)
     def _back(self, text: str) -> list[str]:
         """Undo N instructions, memory included.
@@ -140,6 +172,13 @@ class DebugShell(FpuShell):
         if not history.newest:
             return [strong(f"Cannot go back: {history.boundary}.")]
         return self._move(lambda: self._session.back(count), forwards=False)
+
+    @command("reverse-continue", "rc", repeats=True)
+    def _reverse_continue(self, text: str) -> list[str]:
+        """Go back to a stop point, or as far as possible."""
+        if text:
+            raise Error("reverse-continue takes no argument")
+        return self._move(self._session.back_to_a_stop, forwards=False, far=True)
 
     # Stopping.
 
@@ -153,14 +192,24 @@ class DebugShell(FpuShell):
         break fdiv              also stops at fdivp, fdivr and fdivrp
         break *fabs             the symbol, where a mnemonic has the same name
         """
+        return [self._points.add(self._breakpoint(text))]
+
+    @command("tbreak [WHERE]", "tb")
+    def _tbreak(self, text: str) -> list[str]:
+        """Like break, but it stops only once."""
+        return [self._points.add(replace(self._breakpoint(text), is_temporary=True))]
+
+    def _breakpoint(self, text: str) -> stop_points.Breakpoint:
+        if "if" in text.split():
+            raise Error("a breakpoint takes no condition; `watch` and `catch` stop on a change")
         if mnemonics := stop_points.mnemonics_like(text):
-            return [self._points.add(stop_points.Breakpoint(", ".join(mnemonics), None, mnemonics))]
+            return stop_points.Breakpoint(", ".join(mnemonics), None, mnemonics)
         place = self.locations.find(text, is_code=True) if text else self.locations.here()
         name = self.locations.name_of(place)
         description = f"{place} <{name}>" if name else str(place)
         if not self.read(place.linear, 1):
             description += ", where there is no memory yet"
-        return [self._points.add(stop_points.Breakpoint(description, place.linear))]
+        return stop_points.Breakpoint(description, place.linear)
 
     @command("catch [EXCEPTION]...")
     def _catch(self, text: str) -> list[str]:

@@ -18,7 +18,8 @@ from emu87.isa.assembler import MNEMONICS, split_statements
 
 class EvalShell(FpuShell):
     def __init__(self, calculator: Calculator) -> None:
-        super().__init__(calculator.stack, calculator.read, Locations(calculator.cpu))
+        locations = Locations(calculator.cpu, calculator.bits)
+        super().__init__(calculator.stack, calculator.read, locations)
         self._calculator = calculator
         self.prompt = f"({calculator.stack.chip.name}) "
         self.has_run = False

@@ -66,7 +66,12 @@ def lines(read: Reader, start: Location, count: int | None, layout: Layout) -> l
             rows.append(f"{accented(str(place))} ")
         rows[-1] += f" {layout.text(data)}"
         place = place.plus(len(data))
-    return rows
+    return [row.rstrip() for row in rows]
+
+
+def character(byte: bytes) -> str:
+    """Its code, and then itself in quotes."""
+    return f"{int.from_bytes(byte, signed=True):4} {byte.decode('latin-1')!a}"
 
 
 def _with_bits(data: bytes, kind: MemoryType) -> str:
@@ -78,10 +83,12 @@ def _layout(name: str) -> Layout:
         return layout_of(TYPES[name])
     forms = [letter for letter in name if letter not in _SIZES]
     sizes = [_SIZES[letter] for letter in name if letter in _SIZES]
-    if len(forms) > 1 or len(sizes) > 1 or not set(forms) <= set("xdufsi"):
+    if len(forms) > 1 or len(sizes) > 1 or not set(forms) <= set("xdufsic"):
         raise unknown("format", name, TYPES)
     form = forms[0] if forms else "f" if name == "t" else "x"
     size = sizes[0] if sizes else 8 if form == "f" else 4
+    if form == "c":
+        return Layout(1, lambda data: f"{character(data):11}", 4)
     if form in "si":
         return _STRING if form == "s" else INSTRUCTIONS
     if form == "f":

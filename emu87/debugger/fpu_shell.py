@@ -4,8 +4,9 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 
-from emu87.debugger import examine, variables
+from emu87.debugger import examine, printing, variables
 from emu87.debugger.fpu_view import fpu_lines
+from emu87.debugger.gdb_gaps import refuse_if_lacking
 from emu87.debugger.locations import Location, Locations
 from emu87.debugger.parsing import unknown
 from emu87.debugger.shell import Shell, command
@@ -61,16 +62,23 @@ class FpuShell(Shell, ABC):
         return story(step)
 
     @command("info TOPIC", "i")
-    def _info(self, topic: str) -> list[str]:
+    def _info(self, text: str) -> list[str]:
         """Show a part of the state.
 
         info float         all eight registers, the three words and the pointers
         info registers     the CPU's registers, when there is a program
-        info breakpoints   the stop points, likewise
+        info registers eax only those that are named
+        info all-registers the CPU's and the FPU's
+        info breakpoints   the stop points
         """
+        topic, *names = text.split() or [""]
         for name, describe in self.topics.items():
             if topic and name.startswith(topic.lower()):
-                return describe()
+                if names and not name.endswith("registers"):
+                    raise Error(f"info {name} takes no argument")
+                named = [f"{one} = {variables.find(self.variables, one).read()}" for one in names]
+                return named or describe()
+        refuse_if_lacking(f"info {topic}")
         if not topic:
             raise Error(f"info takes one of {', '.join(self.topics)}")
         raise unknown("topic", topic, self.topics)
@@ -82,12 +90,15 @@ class FpuShell(Shell, ABC):
         pointers = f"  last instruction {code}  opcode {stack.last_opcode:03X}  operand {data}"
         return [*fpu_lines(stack, self.earlier, in_full=True), faint(pointers)]
 
-    @command("print NAME", "p")
-    def _print(self, name: str) -> list[str]:
-        """Show anything that `set` can change."""
-        if not name:
-            raise Error("print what? For example: print st0")
-        return [f"{name} = {variables.find(self.variables, name).read()}"]
+    @command("print [/F] WHAT", "p")
+    def _print(self, text: str) -> list[str]:
+        """Show anything that `set` can change, or a sum.
+
+        print st0
+        print/x $eax            gdb's formats x, d, u, o, t and c
+        print $esp+4            a symbol stands for its address
+        """
+        return [printing.answer(text, self.variables, self.locations)]
 
     @command("set NAME VALUE")
     def _set(self, text: str) -> list[str]:
@@ -114,7 +125,7 @@ class FpuShell(Shell, ABC):
 
         x/3m64fp esp+8          m32fp, m64fp, m80fp, m16int, m32int, m64int, m80bcd
         x/2 double ds:0200      or float, double, extended, bcd
-        x/16xb table            gdb's formats x, d, u, f, s and i, and its sizes
+        x/16xb table            gdb's formats x, d, u, f, c, s and i, and its sizes
                                 b, h, w and g, with t for ten bytes
         """
         count, layout, place = examine.parse(text)

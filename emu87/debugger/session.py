@@ -1,8 +1,9 @@
 """A program under the debugger: running it forwards to a stop, and backwards."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Set
 
+from emu87.debugger.control_flow import frontier, is_return
 from emu87.debugger.history import History, Mark
 from emu87.debugger.runner import SLICE, Clock, Runner
 from emu87.debugger.step import Step
@@ -64,7 +65,23 @@ class Session:
         self._begin()
         self._x87_steps_wanted = x87_steps
         with self.machine.running():
-            self._run_to(None)
+            self._run_to(set())
+
+    def run_in_frame(self, is_goal: Callable[[int], bool]) -> None:
+        """Run until the current function returns, or itself reaches a goal's linear address."""
+        self._begin()
+        cpu = self.machine.cpu
+        with self.machine.running():
+            while not self._is_stopped:
+                if is_return(disassemble_any(cpu.fetch(), cpu.ip, cpu.bits)[0]):
+                    self._walk(lambda _: True)
+                    break
+                self._step_over()
+                stops = frontier(self.machine, is_goal)
+                if not self._is_stopped and cpu.linear_ip not in stops:
+                    self._run_to(stops)
+                if is_goal(cpu.linear_ip):
+                    break
 
     def _begin(self) -> None:
         if self.machine.exit_code is not None:
@@ -83,9 +100,9 @@ class Session:
         text, length = disassemble_any(cpu.fetch(), cpu.ip, cpu.bits)
         following, depth = cpu.linear_ip + length, self._stack_pointer()
         if text.startswith(("call", "lcall", "rep")):
-            self._run_to(following)
+            self._run_to({following})
             while not self._is_stopped and self._stack_pointer() < depth:  # a recursive call
-                self._run_to(following)
+                self._run_to({following})
         elif text.startswith("int"):
             # An x87 emulator's handler returns past its operands, so the stack has to tell.
             self._walk(lambda _: depth <= self._stack_pointer() < (depth[0] + 1, 0))
@@ -96,15 +113,15 @@ class Session:
         cpu = self.machine.cpu
         return cpu.segment(SS)[0], cpu.register(SP) % (1 << cpu.bits)
 
-    def _run_to(self, goal: int | None) -> None:
+    def _run_to(self, goals: Set[int]) -> None:
         cpu, points = self.machine.cpu, self.stop_points
-        stops = points.addresses | ({goal} if goal is not None else set())
+        stops = points.addresses | set(goals)
         may_fly = not (stops or points.points or self._x87_steps_wanted)
         self._walk(lambda _: True)  # off the stop point that the program may be at
-        while not self._is_stopped and cpu.linear_ip != goal:
+        while not self._is_stopped and cpu.linear_ip not in goals:
             self._tick()
             if points.need_every_instruction:
-                self._walk(lambda done: done >= SLICE or cpu.linear_ip == goal)
+                self._walk(lambda done: done >= SLICE or cpu.linear_ip in goals)
             elif self._runner.is_barred(stops):
                 self._walk(lambda _: True)
             elif may_fly and self._x87_steps_done >= _ALWAYS_OBSERVED:
@@ -208,6 +225,22 @@ class Session:
             undone = self._retreat(count)
         if undone < count:
             self.news = [f"Went back only {undone:,} of {count:,}: {self.history.boundary}."]
+
+    def back_to_a_stop(self) -> None:
+        """A catchpoint or a watchpoint stops it before the instruction that set it off."""
+        self.news, self.culprit = [], None
+        machine, history, points = self.machine, self.history, self.stop_points
+        points.refresh()
+        with machine.running():
+            while not self.news:
+                step = history.last_step
+                if not self._retreat(1):
+                    self.news = [f"Stopped going back: {history.boundary}."]
+                    break
+                here = machine.coprocessor.core.where()
+                if step and step is not history.last_step and step.where == here:
+                    self.news += points.after_step(step)
+                self.news += points.before_instruction(machine.cpu)
 
     def _retreat(self, count: int) -> int:
         undone = 0

@@ -26,6 +26,7 @@ class Breakpoint:
     description: str
     address: int | None = None
     mnemonics: Sequence[str] = ()
+    is_temporary: bool = False
 
 
 @dataclass
@@ -90,6 +91,7 @@ class StopPoints:
     def __init__(self) -> None:
         self.points: dict[int, StopPoint] = {}
         self._last_number = 0
+        self._reached: set[int] = set()
 
     def add(self, point: StopPoint) -> str:
         self._last_number += 1
@@ -103,7 +105,23 @@ class StopPoints:
 
     def line(self, number: int, text: str | None = None) -> str:
         point = self.points[number]
-        return f"{type(point).__name__} {number}: {text or point.description}"
+        is_temporary = isinstance(point, Breakpoint) and point.is_temporary
+        kind = "Temporary breakpoint" if is_temporary else type(point).__name__
+        return f"{kind} {number}: {text or point.description}"
+
+    def drop_spent(self) -> None:
+        """Only once a run is over, as it may overrun a breakpoint and return to it."""
+        self.delete(
+            [
+                n
+                for n, point in self._breakpoints.items()
+                if point.is_temporary and n in self._reached
+            ]
+        )
+
+    def _reach(self, number: int) -> str:
+        self._reached.add(number)
+        return self.line(number)
 
     @property
     def addresses(self) -> set[int]:
@@ -126,7 +144,9 @@ class StopPoints:
 
     def before_instruction(self, cpu: GuestCpu) -> list[str]:
         breakpoints = self._breakpoints
-        hits = [self.line(n) for n, point in breakpoints.items() if point.address == cpu.linear_ip]
+        hits = [
+            self._reach(n) for n, point in breakpoints.items() if point.address == cpu.linear_ip
+        ]
         wants_mnemonic = any(point.mnemonics for point in breakpoints.values())
         if wants_mnemonic and (instruction := decode(cpu.fetch(), cpu.bits)):
             hits += self.on_mnemonic(instruction)
@@ -135,7 +155,7 @@ class StopPoints:
     def on_mnemonic(self, instruction: Instruction) -> list[str]:
         mnemonic = OPCODES[instruction.number].mnemonic
         return [
-            self.line(n) for n, point in self._breakpoints.items() if mnemonic in point.mnemonics
+            self._reach(n) for n, point in self._breakpoints.items() if mnemonic in point.mnemonics
         ]
 
     def after_step(self, step: Step) -> list[str]:

@@ -22,6 +22,9 @@ class Variable(NamedTuple):
     choices: Sequence[str] = ()
     is_cpus: bool = False
     """Instructions other than the x87's can change it."""
+    integer: Callable[[], int] | None = None
+    """Given if it is a plain word, of `width` bits."""
+    width: int = 0
 
 
 class Word(NamedTuple):
@@ -83,7 +86,13 @@ def cpu_register(word: Word, width: int) -> Variable:
                 return word.put(number % (1 << width))
         raise Error(f"give an integer of up to {width} bits, such as 42 or 0x2a")
 
-    return Variable(lambda: f"{word.get():#x} ({word.get()})", write, is_cpus=True)
+    return Variable(
+        lambda: integer_text(word.get()), write, is_cpus=True, integer=word.get, width=width
+    )
+
+
+def integer_text(number: int) -> str:
+    return f"{number:#x} ({number})"
 
 
 def _register(stack: RegisterStack, number: int, physical: bool) -> Variable:
@@ -106,7 +115,10 @@ def _register(stack: RegisterStack, number: int, physical: bool) -> Variable:
 
 
 def _hex_word(word: Word, width: int = 16) -> Variable:
-    return Variable(lambda: f"{word.get():04X}", lambda text: word.put(parse_word(text, width)))
+    def write(text: str) -> None:
+        word.put(parse_word(text, width))
+
+    return Variable(lambda: f"{word.get():04X}", write, integer=word.get, width=width)
 
 
 def _field(word: Word, mask: int, names: Sequence[str]) -> Variable:

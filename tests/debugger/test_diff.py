@@ -105,6 +105,38 @@ def test_a_test_for_the_chip_is_passed_over_unless_it_has_results(flat_diff):
         assert "gave it 03FF and 037F" in shown
 
 
+INFINITY_TEST = "fninit\n{}\nfld st0\nfchs\nfcompp\nfnstsw [0x1000]\n{}\nhlt\nx: dd {}"
+BY_DIVISION = "fld1\nfldz\nfdivp"
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        INFINITY_TEST.format(BY_DIVISION, "fninit\nfld dword [x]", "1.0"),
+        INFINITY_TEST.format("fld dword [x]", "fninit\nfld1", "0x7F800000"),
+        DETECTION.format("fstp dword [0x2000]").replace("later:", "later: fninit\n"),
+    ],
+)
+def test_the_way_past_a_start_up_test_is_shown_and_works(flat_diff, source):
+    code, shown = flat_diff("8087", "387", source)
+    assert code == 1
+    assert "start-up test" in shown
+    code, shown = flat_diff("8087", "387", source, *shown.split()[-2:])
+    assert code == 0
+    assert "agree on 2 x87 instructions" in shown
+
+
+@pytest.mark.parametrize(
+    ("infinity", "rest"),
+    [("fld dword [x]\nfldz\nfdivp", "fninit"), (BY_DIVISION, "fld1"), (BY_DIVISION, "jmp $")],
+)
+def test_a_programs_own_infinities_are_no_start_up_test(flat_diff, infinity, rest):
+    code, shown = flat_diff("8087", "387", INFINITY_TEST.format(infinity, rest, "2.0"))
+    assert code == 1
+    assert "projective" in shown
+    assert "start-up" not in shown
+
+
 def test_an_exception_that_only_one_chip_reports(assemble):
     source = """org 100h
         mov ax, 2575h

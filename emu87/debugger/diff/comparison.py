@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from emu87.debugger.diff.private_folder import private_copy
+from emu87.debugger.diff.probe import end_of_probe
 from emu87.debugger.diff.results import Scope, differences, shows_the_chip, stack_values
 from emu87.debugger.diff.run import Ending, InputWanted, Run
 from emu87.debugger.step import Step
@@ -45,6 +46,8 @@ class Outcome(NamedTuple):
     """Given if both sides ran the same instruction."""
     last_hint: tuple[Step, Step] | None
     """The latest instruction that let the program tell the chips apart."""
+    end_of_probe: str | None = None
+    """Where to begin again, if the difference looks like a run-time's test for the chip."""
 
     @property
     def are_alike(self) -> bool:
@@ -106,7 +109,8 @@ def _compare(request: Request, recording: Path, progress: Progress, decoy: bool)
                 for run in runs:
                     run.skip_to(request.start)
                 left.clock.now = right.clock.now = max(left.clock.now, right.clock.now)
-            return _follow(left, right, request.scope, tell)
+            outcome = _follow(left, right, request.scope, tell)
+            return outcome._replace(end_of_probe=end_of_probe(left, right))
         except TimeLimit:
             raise TimeLimit(
                 f"no difference within the time limit of {request.timeout:g} s"

@@ -37,15 +37,22 @@ def report(outcome: Outcome) -> list[str]:
     if outcome.are_alike:
         return lines
     if isinstance(a, Step) and isinstance(b, Step) and outcome.differing:
-        return lines + list(_different_results(outcome, a, b))
-    lines += [rule(strong("The program takes different paths")), _heading(outcome)]
-    lines += _columns("next", _course(a), _course(b), differ=True)
-    if reason := _why_paths_part(outcome):
-        lines += row_lines("why", reason)
+        lines += _different_results(outcome, a, b)
+    else:
+        lines += [rule(strong("The program takes different paths")), _heading(outcome)]
+        lines += _columns("next", _course(a), _course(b), differ=True)
+        lines += row_lines("why", _why_paths_part(outcome))
+    if outcome.end_of_probe:
+        lines += row_lines(
+            "note",
+            "This looks like a run-time's start-up test of which chip it has. To compare the rest "
+            "of the program, put this before its name:",
+        )
+        lines.append(" " * INDENT + strong(f"--from {outcome.end_of_probe}"))
     return lines
 
 
-def _why_paths_part(outcome: Outcome) -> str | None:
+def _why_paths_part(outcome: Outcome) -> str:
     states = [side.before for side in outcome.sides if isinstance(side, Step)]
     if any(state.flags & ERROR_SUMMARY and state.chip.has_interrupt_mask for state in states):
         return (
@@ -53,12 +60,16 @@ def _why_paths_part(outcome: Outcome) -> str | None:
             "interrupt is on. In a PC/AT, later chips always report one, by IRQ13."
         )
     if outcome.last_hint is None:
-        return None
+        return (
+            "No result has differed so far. The program may have tested the CPU that comes with "
+            "the chip, or remember an earlier test, or use an instruction that one chip lacks."
+        )
     a, b = outcome.last_hint
     words = [values.hex_digits(step.stored) or f"{step.ax or 0:04X}" for step in (a, b)]
     return (
         f"It may have told the chips apart: {disassemble(a.instruction)} at {a.where} gave it "
-        f"{words[0]} and {words[1]}. Use --from to begin comparing after that."
+        f"{words[0]} and {words[1]}. A library often has a routine for each chip; "
+        "--from begins comparing at a later address."
     )
 
 

@@ -4,6 +4,7 @@ import os
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from emu87.isa.instruction import WAIT_NUMBER, Instruction
 from emu87.machines.launch import Launch
 from emu87.machines.loader import load
 from emu87.machines.machine import Crash
+from emu87.machines.watchdog import TimeLimit
 from emu87.regstack.stack import RegisterStack
 
 UNICORN = "unicorn"
@@ -27,6 +29,9 @@ _PER_STEP = 10_000
 _PER_EVENT = 1_000_000
 _PER_LULL = 55_000_000
 _SLICES_IN_A_LULL = 50
+
+_OPENING_STEPS = 64
+_OPENING_SLICES = 30
 
 
 class Ending(NamedTuple):
@@ -44,6 +49,8 @@ class Run:
         self.machine = load(launch._replace(clock=self.clock))
         self.machine.coprocessor.core.warns = False
         self.name = UNICORN if launch.unicorn_fpu else self.machine.chip.name
+        self.opening: list[Step] = []
+        """The program's first steps."""
         self._runner = Runner(self.machine, self.clock, self._receive)
         self._deadline, self._has_decoy = deadline, decoy
         self._steps: deque[Step] = deque()
@@ -53,7 +60,7 @@ class Run:
 
     def skip_to(self, place: str) -> None:
         cpu = self.machine.cpu
-        address = Locations(cpu, self.machine.symbols).find(place, is_code=True).linear
+        address = Locations(cpu, cpu.bits, self.machine.symbols).find(place, is_code=True).linear
 
         def approach() -> None:
             self._steps.clear()
@@ -77,6 +84,20 @@ class Run:
         """The next steps; fewer if the program ends."""
         self._advance(self._run_slice, lambda: len(self._steps) >= count)
         return list(islice(self._steps, count))
+
+    def complete_opening(self) -> None:
+        """With little patience, as a difference is waiting to be reported."""
+        slices = 0
+
+        def run_slice() -> None:
+            nonlocal slices
+            slices += 1
+            self._run_slice()
+
+        with suppress(InputWanted, TimeLimit):
+            self._advance(
+                run_slice, lambda: len(self.opening) == _OPENING_STEPS or slices == _OPENING_SLICES
+            )
 
     def pass_over(self, count: int) -> None:
         for _ in range(count):
@@ -122,6 +143,8 @@ class Run:
 
     def _receive(self, step: Step) -> None:
         self._steps.append(step)
+        if len(self.opening) < _OPENING_STEPS:
+            self.opening.append(step)
         self.clock.now += _PER_STEP
 
     # Unicorn's own FPU tells nobody, so its steps are read off between instructions.

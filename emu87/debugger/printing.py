@@ -1,0 +1,47 @@
+"""What `print` shows of a register, a symbol or a sum, in gdb's formats."""
+
+import re
+from collections.abc import Callable
+
+from emu87.debugger import variables
+from emu87.debugger.examine import character
+from emu87.debugger.locations import Locations
+from emu87.debugger.terminal import printable
+from emu87.errors import Error
+
+_FORMATS: dict[str, Callable[[int, int], str]] = {
+    "x": lambda number, _: f"{number:#x}",
+    "d": lambda number, width: str(number - (number >> width - 1 << width)),
+    "u": lambda number, _: str(number),
+    "o": lambda number, _: f"0{number:o}",
+    "t": lambda number, _: f"{number:b}",
+    "c": lambda number, _: character(bytes([number & 0xFF])).lstrip(),
+}
+
+
+def answer(text: str, known: variables.Variables, locations: Locations) -> str:
+    """To such as `st0`, `/x $eax` or `$esp+4`."""
+    form, subject = re.findall(r"(?s)(?:/(\S*))?\s*(.*)", text)[0]
+    if not subject:
+        raise Error("print what? For example: print st0")
+    if form and form not in _FORMATS:
+        raise Error(f"print's formats are {', '.join(_FORMATS)}")
+    if subject.startswith("*"):
+        raise Error("print reads no memory; use x, as in x/xw $esp")
+    if subject in locations.symbols:
+        subject = f"&{subject}"  # A symbol has no type, so its address is all that is known.
+    if re.fullmatch(r"(?i)[$%]?[a-z][\w()]*", subject):
+        shown = _variable_text(variables.find(known, subject), form)
+    else:
+        width = max(locations.bits, 32)
+        number = locations.value(subject) % (1 << width)
+        shown = _FORMATS[form](number, width) if form else variables.integer_text(number)
+    return f"{printable(subject)} = {shown}"
+
+
+def _variable_text(variable: variables.Variable, form: str) -> str:
+    if form and variable.integer:
+        return _FORMATS[form](variable.integer(), variable.width)
+    if form not in ("", "x"):
+        raise Error(f"/{form} is for integers; print this one without a format")
+    return variable.read()
