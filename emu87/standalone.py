@@ -28,10 +28,10 @@ class StandaloneCpu:
         self.ax = value
 
     def read(self, address: int, size: int) -> int:
-        return int.from_bytes(self.memory[self._span(address, size)], "little")
+        return int.from_bytes(self.memory[_span(address, size)], "little")
 
     def write(self, address: int, size: int, value: int) -> None:
-        self.memory[self._span(address, size)] = value.to_bytes(size, "little")
+        self.memory[_span(address, size)] = value.to_bytes(size, "little")
 
     def execute(self, core: Core, code: str | bytes, bits: int) -> None:
         """Run assembly text or machine code. Nothing runs unless all of it can be decoded."""
@@ -56,13 +56,17 @@ class StandaloneCpu:
             core.run(instruction)
             self.ip += len(instruction.code)
 
-    @staticmethod
-    def _span(address: int, size: int) -> slice:
-        if -address % (1 << 32) <= MEMORY_SIZE:
-            address %= MEMORY_SIZE  # just below zero, as [ebp-8] is
-        if address + size > MEMORY_SIZE:
-            raise Error(f"address {address:#x} is outside the 64 KiB of a standalone FPU")
-        return slice(address, address + size)
+
+def wrapped(address: int) -> int:
+    """An address just below zero, as [ebp-8] is, lies at the end of the memory."""
+    return address % MEMORY_SIZE if -address % (1 << 32) <= MEMORY_SIZE else address
+
+
+def _span(address: int, size: int) -> slice:
+    start = wrapped(address)
+    if start + size > MEMORY_SIZE:
+        raise Error(f"address {address:#x} is outside the 64 KiB of a standalone FPU")
+    return slice(start, start + size)
 
 
 def _decode_all(code: bytes, bits: int, core: Core) -> list[Instruction]:

@@ -10,7 +10,7 @@ from emu87.debugger import records
 from emu87.debugger.step import Step, observer
 from emu87.errors import Error
 from emu87.regstack.stack import RegisterStack
-from emu87.standalone import MEMORY_SIZE, StandaloneCpu
+from emu87.standalone import MEMORY_SIZE, StandaloneCpu, wrapped
 
 _LONGEST_HISTORY = 1000
 
@@ -50,7 +50,7 @@ class Calculator:
         self.remember()
 
     def read(self, address: int, size: int) -> bytes:
-        return bytes(self.cpu.memory[address : address + size])
+        return bytes(self.cpu.memory[wrapped(address) :][:size])
 
     def execute(self, code: str) -> None:
         self.cpu.execute(self._core, code, self.bits)
