@@ -20,7 +20,7 @@ from emu87.machines.loader import load
 
 HERE = Path(__file__).parent
 PROGRAMS = HERE.parent / "programs"
-REPEATS = 5
+REPEATS = 5 if native.is_in_use() else 1
 ROUNDS = {"fractal": 25, "gauss": 40, "nbody": 30, "convert": 25, "trigonometry": 100, "dos": 100}
 OTHER_ROUNDS = {"libm": 40, "integers": 40}
 WAYS = ("unicorn", "run", "attach")
