@@ -5,8 +5,13 @@ LIMIT = 10**DIGITS
 INVALID_MARK = 0xFFFF << 64
 
 
+def digits(magnitude: int) -> int:
+    """A nibble for each decimal digit."""
+    return int(str(magnitude), 16)
+
+
 def pack(negative: bool, magnitude: int) -> int:
-    return negative << 79 | int(str(magnitude), 16)
+    return negative << 79 | digits(magnitude)
 
 
 def unpack(bits: int) -> tuple[bool, int]:

@@ -2,6 +2,7 @@
 
 from random import Random
 
+from emu87.alu import bcd
 from emu87.alu.extended import BIAS, INFINITY, INTEGER_BIT, SIGN, TOP_EXPONENT, exponent_of, pack
 from emu87.ieee754.formats import Format
 from emu87.isa.instruction import M80BCD, M80FP, MemoryType
@@ -83,7 +84,7 @@ class Operands(Random):
         if memory.real:
             return self._narrow(memory.real)
         if memory is M80BCD:
-            digits = int(str(self.randrange(10 ** self.randint(0, 18))), 16)
+            digits = bcd.digits(self.randrange(10 ** self.randint(0, 18)))
             return self.getrandbits(8) << 72 | (digits if self.random() < 0.9 else self.pattern(72))
         return self.pattern(8 * size) if memory.size else self.getrandbits(8 * size)
 

@@ -50,7 +50,8 @@ class Calculator:
         self.remember()
 
     def read(self, address: int, size: int) -> bytes:
-        return bytes(self.cpu.memory[wrapped(address) :][:size])
+        start = wrapped(address)
+        return bytes(self.cpu.memory[start : start + size])
 
     def execute(self, code: str) -> None:
         self.cpu.execute(self._core, code, self.bits)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 
+from emu87.alu.extended import signed
 from emu87.debugger import variables
 from emu87.debugger.examine import character
 from emu87.debugger.locations import Locations
@@ -11,7 +12,7 @@ from emu87.errors import Error
 
 _FORMATS: dict[str, Callable[[int, int], str]] = {
     "x": lambda number, _: f"{number:#x}",
-    "d": lambda number, width: str(number - (number >> width - 1 << width)),
+    "d": lambda number, width: str(signed(number, width)),
     "u": lambda number, _: str(number),
     "o": lambda number, _: f"0{number:o}",
     "t": lambda number, _: f"{number:b}",

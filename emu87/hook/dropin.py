@@ -115,12 +115,12 @@ class _DropIn(Coprocessor):
         method(begin, until, timeout, count)
 
     def _before_instruction(self, uc: Uc, address: int, *_: object) -> None:
-        if self._code_hook is not None and not self.engine.exit_requested.value:
+        if self._code_hook is None:
+            return
+        if not self.engine.exit_requested.value:
             # A nested run in an earlier hook leaves IP where it ended, but Unicorn goes on here.
             self.cpu.ip += address - self.cpu.linear_ip
-            super()._before_instruction(uc, address)
-        else:
-            self._just_skipped.value = False
+        super()._before_instruction(uc, address)
 
     def _deliver(self, vector: int) -> None:
         if vector == MATH_FAULT and self._on_exception:

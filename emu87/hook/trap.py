@@ -142,8 +142,8 @@ class TrappingCoprocessor(Coprocessor):
             if vector is not None:
                 self._handler(vector, False)
             may_have_patched = (
-                instruction.opcode.writes_memory
-                and abs(core.operand_address - start) < LONGEST_FETCH
+                abs(core.operand_address - start) < LONGEST_FETCH
+                and instruction.opcode.writes_memory
             )
             if vector is not None or not length or may_have_patched:
                 return

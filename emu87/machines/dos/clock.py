@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 
+from emu87.alu import bcd
 from emu87.machines.dos.layout import BiosData
 from emu87.machines.launch import SECOND
 
@@ -44,17 +45,17 @@ class Clock:
         now, hundredths = self.now()
         century, year = divmod(now.tm_year, 100)
         registers = {
-            0x00: bcd(now.tm_sec),
-            0x02: bcd(now.tm_min),
-            0x04: bcd(now.tm_hour),
+            0x00: bcd.digits(now.tm_sec),
+            0x02: bcd.digits(now.tm_min),
+            0x04: bcd.digits(now.tm_hour),
             0x06: (now.tm_wday + 1) % 7 + 1,  # Sunday is 1
-            0x07: bcd(now.tm_mday),
-            0x08: bcd(now.tm_mon),
-            0x09: bcd(year),
+            0x07: bcd.digits(now.tm_mday),
+            0x08: bcd.digits(now.tm_mon),
+            0x09: bcd.digits(year),
             0x0A: _CMOS_RATE | _CMOS_UPDATING * (hundredths == 99),
             0x0B: _CMOS_24_HOURS_IN_BCD,
             0x0D: _CMOS_BATTERY_GOOD,
-            0x32: bcd(century),
+            0x32: bcd.digits(century),
         }
         return registers.get(index, 0)
 
@@ -75,10 +76,6 @@ class Clock:
 
     def _ticks(self) -> int:
         return self.timer_cycles() >> 16
-
-
-def bcd(number: int) -> int:
-    return int(str(number), 16)
 
 
 def pack_timestamp(seconds: float) -> int:

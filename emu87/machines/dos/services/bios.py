@@ -1,9 +1,9 @@
 """The BIOS but for video: hardware interrupts, equipment, the keyboard and the clock."""
 
+from emu87.alu import bcd
 from emu87.alu.words import exception_names
 from emu87.hook.vectors import DIVIDE_ERROR, INVALID_OPCODE, SINGLE_STEP
 from emu87.machines.dos import firmware
-from emu87.machines.dos.clock import bcd
 from emu87.machines.dos.error_line import IRQ13, NMI
 from emu87.machines.dos.errors import Stop
 from emu87.machines.dos.pc import Pc
@@ -148,12 +148,12 @@ def set_ticks(pc: Pc, r: Registers) -> None:
 @serves(_CLOCK, 0x02)
 def read_real_time(pc: Pc, r: Registers) -> None:
     now = pc.clock.now()[0]
-    r.ch, r.cl, r.dh, r.dl = map(bcd, (now.tm_hour, now.tm_min, now.tm_sec, 0))
+    r.ch, r.cl, r.dh, r.dl = map(bcd.digits, (now.tm_hour, now.tm_min, now.tm_sec, 0))
     r.carry = False
 
 
 @serves(_CLOCK, 0x04)
 def read_real_date(pc: Pc, r: Registers) -> None:
     now = pc.clock.now()[0]
-    r.cx, r.dh, r.dl = map(bcd, (now.tm_year, now.tm_mon, now.tm_mday))
+    r.cx, r.dh, r.dl = map(bcd.digits, (now.tm_year, now.tm_mon, now.tm_mday))
     r.carry = False
