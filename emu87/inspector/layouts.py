@@ -82,14 +82,7 @@ def inspect_number(number: Number, chosen: Sequence[Layout]) -> list[Report]:
         except ValueError as error:  # a NaN whose payload is too long for this format
             if chosen:
                 raise Error(str(error)) from error
-    if chosen:
-        return reports
-    return [report for report in reports if is_in_range(report)] or reports
-
-
-def is_in_range(report: Report) -> bool:
-    vanished = "inexact" in report.flags and report.exact in ("0", "-0")
-    return not (vanished or "overflow" in report.flags or "invalid" in report.flags)
+    return reports
 
 
 def as_wide_as(pattern: Pattern) -> list[Layout]:

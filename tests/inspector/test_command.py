@@ -50,20 +50,9 @@ def test_a_number_is_shown_in_every_format():
     assert found["bcd"]["error"]["absolute"] == "-0.5"
 
 
-@pytest.mark.parametrize(
-    ("value", "left_out"),
-    [
-        ("65504", set()),
-        ("0", set()),
-        ("1e5", {"binary16"}),
-        ("-1e-10", {"binary16", "bcd"}),
-        ("1e39", {"binary16", "binary32", "bcd"}),
-        ("-inf", {"bcd"}),
-        ("1e999999999", set()),
-    ],
-)
-def test_formats_that_cannot_hold_a_number_are_left_out_unless_all_are(value, left_out):
-    assert {layout.name for layout in layouts.LAYOUTS} - set(reports(value)) == left_out
+@pytest.mark.parametrize("value", ["65504", "0", "1e5", "-1e-10", "1e39", "-inf", "1e999999999"])
+def test_a_format_is_shown_even_where_the_number_is_out_of_its_range(value):
+    assert set(reports(value)) == {layout.name for layout in layouts.LAYOUTS}
 
 
 @pytest.mark.parametrize(
@@ -159,7 +148,7 @@ def test_odd_patterns(bits, category, on_8087, on_80387):
     ],
 )
 def test_edges(value, name, category, flags):
-    report = reports(value, "--format", name)[name]
+    report = reports(value)[name]
     assert (report["class"], report["flags"]) == (category, flags)
 
 
