@@ -39,6 +39,13 @@ def seconds(text: str) -> float:
     raise ValueError(f"{text!r} is not a positive number of seconds")
 
 
+def variable(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (name and equals):
+        raise ValueError(f"{text!r} does not set a variable; write NAME=VALUE")
+    return name, value
+
+
 def model_option(default: str) -> Callable[[Command], Command]:
     text = f"The chip: {', '.join(CHIPS)}.  [default: {default}]"
     return click.option("-m", "--model", "chip", type=find_chip, metavar="MODEL", help=text)
@@ -65,6 +72,26 @@ def program_options(command: Command) -> Command:
         ),
         click.option("--bits", type=BITS, help="PROGRAM is a flat binary."),
         click.option(
+            "--sysroot",
+            type=path,
+            metavar="FOLDER",
+            help="Where a Linux guest's loader and libraries are.",
+        ),
+        click.option(
+            "--clear-env",
+            "clear_environment",
+            is_flag=True,
+            help="Withhold the host's environment from a Linux guest.",
+        ),
+        click.option(
+            "--env",
+            "environment",
+            type=variable,
+            multiple=True,
+            metavar="NAME=VALUE",
+            help="Set a variable for the guest. Repeatable.",
+        ),
+        click.option(
             "--dir",
             "directory",
             type=path,
@@ -83,6 +110,7 @@ def build_launch(
     directory: Path,
     bits: int | None,
     load_address: int | None,
+    **surroundings: Any,
 ) -> Launch:
     if load_address is not None and not bits:
         raise click.UsageError("--load-address is for a flat binary, which needs --bits too")
@@ -90,7 +118,7 @@ def build_launch(
         program = _find_sample(program.name.removeprefix(_SAMPLE_PREFIX))
     elif not program.exists() and (directory / program).exists():
         program = directory / program
-    return Launch(program, arguments, None, directory, bits, load_address)
+    return Launch(program, arguments, None, directory, bits, load_address, **surroundings)
 
 
 def _find_sample(name: str) -> Path:

@@ -30,3 +30,9 @@ class Launch(NamedTuple):
     """The source of every time that the guest sees, in nanoseconds since 1970."""
     unicorn_fpu: bool = False
     """Leave the x87 instructions to Unicorn, for comparison."""
+    environment: tuple[tuple[str, str], ...] = ()
+    """Names and values to set for the guest, in order, over those that it would have."""
+    clear_environment: bool = False
+    """Withhold the host's environment from a Linux guest. A DOS guest never sees it."""
+    sysroot: Path | None = None
+    """Where a Linux guest's dynamic loader and libraries are."""
