@@ -1,13 +1,102 @@
-"""Writing an output file without ever leaving it half-written over a good one."""
+"""Reading text however it was saved, and writing a file without leaving it half-written."""
 
+import codecs
+import io
 import os
+import re
 import stat
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from emu87.errors import Error
+
 _STANDARD_STREAMS = (1, 2)
+
+_MARKS = {  # UTF-32's first, as one of them begins like UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_PADDING = " \t\x1a\xa0\ufeff"  # with DOS's end mark, and the marks of files that were joined
+_LONGEST_LINE = 1 << 20
+
+
+def encoding_of(head: bytes) -> str | None:
+    """The encoding that a text's first bytes tell of. None if it is 8-bit text with no mark."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    # Any text that we read has some ASCII near its start, which in UTF-16 has a zero byte.
+    zero = head.find(0, 0, 8)
+    return None if zero < 0 else "utf-16-le" if zero % 2 else "utf-16-be"
+
+
+class TextDecoder:
+    """Turns bytes into text as they arrive, with LF for every kind of line end.
+
+    In text with no mark, what is not UTF-8 is taken for Windows' Western code page.
+    """
+
+    def __init__(self) -> None:
+        self._head = b""
+        self._decoder: codecs.IncrementalDecoder | None = None
+        self._follows_return = False
+
+    def decode(self, data: bytes) -> str:
+        """The text that `data` completes. No data means that the input has ended."""
+        has_ended = not data
+        if self._decoder is None:
+            data = self._head = self._head + data
+            may_be_mark = any(mark.startswith(data) and mark != data for mark in _MARKS)
+            if not has_ended and (may_be_mark or len(data) < 2):
+                return ""
+            encoding = encoding_of(data)
+            errors = "replace" if encoding else "surrogateescape"
+            self._decoder = codecs.getincrementaldecoder(encoding or "utf-8")(errors)
+        if not (text := self._decoder.decode(data, has_ended)):
+            return ""
+        # A CR ends its line at once: whoever sent it may be waiting for the answer.
+        rest = text.removeprefix("\n") if self._follows_return else text
+        self._follows_return = text.endswith("\r")
+        return re.sub("[\udc80-\udcff]", _western, re.sub("\r\n?", "\n", rest))
+
+
+def _western(escaped: re.Match[str]) -> str:
+    return escaped[0].encode(errors="surrogateescape").decode("cp1252", "replace")
+
+
+def read_lines(
+    stream: BinaryIO | io.BufferedIOBase, origin: str, longest: int = _LONGEST_LINE
+) -> Iterator[str]:
+    """Every line, as soon as it has come, without its end or the blanks around it.
+
+    `origin` names the stream in the error for what is no text.
+    """
+    read = getattr(stream, "read1", stream.read)
+    decoder, unfinished, number, has_ended = TextDecoder(), "", 0, False
+    while not has_ended:
+        data = read(io.DEFAULT_BUFFER_SIZE)
+        has_ended = not data
+        *lines, unfinished = (unfinished + decoder.decode(data)).split("\n")
+        if len(unfinished) > longest or (has_ended and unfinished):
+            lines.append(unfinished)
+        for line in lines:
+            number += 1
+            if "\0" in line:
+                raise Error(f"{origin}:{number}: this is binary data, not lines of text")
+            if len(line) > longest:
+                raise Error(f"{origin}:{number}: the line has over {longest} characters")
+            yield line.strip(_PADDING)
+
+
+def read_standard_input(longest: int = _LONGEST_LINE) -> Iterator[str]:
+    """As `read_lines`. A closed standard input has none."""
+    return read_lines(sys.stdin.buffer, "standard input", longest) if sys.stdin else iter(())
 
 
 @contextmanager

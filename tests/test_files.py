@@ -1,3 +1,4 @@
+import io
 import os
 import subprocess
 import sys
@@ -5,7 +6,47 @@ from pathlib import Path
 
 import pytest
 
-from emu87.files import atomic_write
+from emu87 import Error
+from emu87.files import TextDecoder, atomic_write, read_lines
+
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+
+
+def lines_of(data, **options):
+    return list(read_lines(io.BytesIO(data), "sample", **options))
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_text_reads_the_same_however_it_was_saved_and_however_it_arrives(encoding, end):
+    data = "# café\n\n\xa0fld1 \nfchs".replace("\n", end).encode(encoding)
+    assert lines_of(data) == ["# café", "", "fld1", "fchs"]
+    decoder = TextDecoder()
+    pieces = [decoder.decode(data[i : i + 1]) for i in range(len(data) + 1)]
+    assert "".join(pieces) == "# café\n\n\xa0fld1 \nfchs"
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_unmarked_utf_16_need_not_begin_with_ascii(encoding):
+    assert lines_of("\N{MINUS SIGN}1".encode(encoding)) == ["\N{MINUS SIGN}1"]
+
+
+def test_the_marks_of_dos_and_of_joined_files_are_dropped():
+    assert lines_of(2 * "a\r\n".encode("utf-8-sig") + b"b\x1a") == ["a", "a", "b"]
+
+
+def test_a_line_is_given_before_the_next_has_come():
+    source, sink = os.pipe()
+    with open(source, "rb") as stream, open(sink, "wb", buffering=0) as writer:
+        writer.write(b"first\r")
+        assert next(read_lines(stream, "pipe")) == "first"
+
+
+def test_what_is_no_text_is_refused_with_its_place():
+    with pytest.raises(Error, match="sample:2: this is binary data"):
+        lines_of(b"some text\nand\0")
+    with pytest.raises(Error, match="sample:2: the line has over 10 characters"):
+        lines_of(b"short\n" + b"x" * 100_000, longest=10)
 
 
 def write(path, data=b"new"):
