@@ -38,10 +38,11 @@ def command(
       emu87 debug --model 8087 sample:unnormal
       emu87 debug -ex "catch ZE" -ex continue -ex explain --batch ./a.out
     """
-    from emu87.debugger import terminal
-    from emu87.debugger.debug_shell import DebugShell
-    from emu87.debugger.session import Session
-    from emu87.debugger.shell import read_lines
+    from emu87.debugger.commands.debug_shell import DebugShell
+    from emu87.debugger.commands.standard_input import run_standard_input
+    from emu87.debugger.control.session import Session
+    from emu87.debugger.views import terminal
+    from emu87.files import read_lines
 
     launch = options.build_launch(**program)._replace(chip=chip)
     options.print_warnings()
@@ -53,8 +54,8 @@ def command(
         shell = DebugShell(session)
         terminal.show(shell.screen())
         for script in scripts:
-            shell.run_script(read_lines(script))
+            shell.run_script(read_lines(script, script.name))
         shell.run_script(commands)
         if not batch:
-            shell.run_standard_input()
+            run_standard_input(shell)
     sys.exit(int(shell.has_failed))

@@ -58,10 +58,10 @@ def command(
         raise click.UsageError("--strict compares the flags that --ignore-flags leaves out")
 
     from emu87.cli.progress import progress_line
-    from emu87.debugger import terminal
     from emu87.debugger.diff.comparison import Request, compare
     from emu87.debugger.diff.report import report
     from emu87.debugger.diff.results import Scope
+    from emu87.debugger.views import terminal
     from emu87.machines.watchdog import TimeLimit
 
     launch = options.build_launch(**program)

@@ -89,10 +89,11 @@ def command(
       emu87 eval "fld1; fld 3.0; fdivp"
       emu87 eval --model 8087 --st 0=0x3FFF4000000000000000 "fsqrt; explain"
     """
-    from emu87.debugger import terminal
-    from emu87.debugger.calculator import Calculator, Start
-    from emu87.debugger.eval_shell import EvalShell
-    from emu87.debugger.shell import read_lines
+    from emu87.debugger.commands.standard_input import run_standard_input
+    from emu87.debugger.eval.calculator import Calculator, Start
+    from emu87.debugger.eval.eval_shell import EvalShell
+    from emu87.debugger.views import terminal
+    from emu87.files import read_standard_input
 
     options.print_warnings()
     start = Start(control, status, tags, registers, contents, eflags)
@@ -101,7 +102,7 @@ def command(
     if code is None and not as_json:
         if sys.stdin and sys.stdin.isatty():
             terminal.show(["Type x87 instructions, or help.", *shell.state_lines()])
-        shell.run_standard_input()
+        run_standard_input(shell)
         sys.exit(int(shell.has_failed))
 
     def show_state() -> None:
@@ -110,7 +111,7 @@ def command(
         )
 
     if code is None:
-        code = "".join(read_lines(sys.stdin.buffer)) if sys.stdin else ""
+        code = "\n".join(read_standard_input())
     try:
         shell.run(code, (lambda _: None) if as_json else terminal.show)
     except Error:

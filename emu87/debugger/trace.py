@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
-from emu87.debugger import records
 from emu87.debugger.step import Step, observer
+from emu87.debugger.views import records
 from emu87.errors import Error
 from emu87.files import atomic_write
 from emu87.machines.machine import Machine

@@ -5,8 +5,8 @@ import click
 import pytest
 
 from emu87.chips import find_chip
-from emu87.debugger.debug_shell import DebugShell
-from emu87.debugger.session import Session
+from emu87.debugger.commands.debug_shell import DebugShell
+from emu87.debugger.control.session import Session
 from emu87.machines.launch import Launch
 from tests.tools import assembled, command_line, compile_i386
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from emu87.debugger import history, session
+from emu87.debugger.control import history, session
 from emu87.errors import Error
 
 WORK = """

@@ -6,10 +6,10 @@ import mpmath
 import pytest
 
 from emu87.chips import find_chip
-from emu87.debugger.calculator import Calculator, Start
 from emu87.debugger.diff.comparison import Outcome
 from emu87.debugger.diff.report import report
 from emu87.debugger.diff.results import Scope, differences
+from emu87.debugger.eval.calculator import Calculator, Start
 from emu87.debugger.explain.story import story
 from emu87.isa.table import MEMORY_OPCODES, REGISTER_OPCODES
 

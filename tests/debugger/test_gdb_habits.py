@@ -1,6 +1,6 @@
 import pytest
 
-from emu87.debugger.locations import Location, Locations
+from emu87.debugger.program.locations import Location, Locations
 from emu87.errors import Error
 
 RECURSION = """

@@ -14,9 +14,9 @@ from emu87.debugger.explain.operation import Operation
 from emu87.debugger.explain.quirks import quirks
 from emu87.debugger.explain.rounding import exact_text, short_text
 from emu87.debugger.explain.story import INDENT, operand_text, row_lines
-from emu87.debugger.fpu_view import control_words
 from emu87.debugger.step import Step
-from emu87.debugger.terminal import WIDTH, changed, paragraph, printable, rule, strong
+from emu87.debugger.views.fpu_view import control_words
+from emu87.debugger.views.terminal import WIDTH, changed, paragraph, printable, rule, strong
 from emu87.isa.disassembler import disassemble
 
 _COLUMN = (WIDTH - INDENT) // 2

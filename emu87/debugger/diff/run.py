@@ -10,8 +10,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from emu87.alu.words import EXCEPTIONS
-from emu87.debugger.locations import Locations
-from emu87.debugger.runner import Clock, Runner
+from emu87.debugger.control.runner import Clock, Runner
+from emu87.debugger.program.locations import Locations
 from emu87.debugger.step import Step, record
 from emu87.errors import Error
 from emu87.isa.decoder import decode

@@ -17,9 +17,9 @@ from emu87.debugger.explain.rounding import (
     rounding_rows,
     short_text,
 )
-from emu87.debugger.fpu_view import control_words, effect_lines
 from emu87.debugger.step import Step
-from emu87.debugger.terminal import accented, alarming, paragraph, rule, strong
+from emu87.debugger.views.fpu_view import control_words, effect_lines
+from emu87.debugger.views.terminal import accented, alarming, paragraph, rule, strong
 from emu87.isa.disassembler import disassemble
 from emu87.isa.eflags import CF, MOVE_CONDITIONS, PF, ZF
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from emu87.chips import Chip
 from emu87.core import Core
-from emu87.debugger import records
 from emu87.debugger.step import Step, observer
+from emu87.debugger.views import records
 from emu87.errors import Error
 from emu87.regstack.stack import RegisterStack
 from emu87.standalone import MEMORY_SIZE, StandaloneCpu, wrapped

@@ -6,10 +6,10 @@ from functools import partial
 from typing import NamedTuple
 
 from emu87.debugger import values
-from emu87.debugger.locations import Location
 from emu87.debugger.parsing import parse_count, unknown
+from emu87.debugger.program.locations import Location
 from emu87.debugger.step import Reader
-from emu87.debugger.terminal import accented, printable
+from emu87.debugger.views.terminal import accented, printable
 from emu87.errors import Error
 from emu87.isa.instruction import M16INT, M32FP, M32INT, M64FP, M64INT, M80BCD, M80FP, MemoryType
 

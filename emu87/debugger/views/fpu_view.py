@@ -7,7 +7,7 @@ from emu87.alu.extended import EMPTY_TAG
 from emu87.alu.words import ERROR_SUMMARY, EXCEPTIONS, INTERRUPT_MASK, rounding_of
 from emu87.debugger import values
 from emu87.debugger.step import Step
-from emu87.debugger.terminal import WIDTH, changed, faint, padded, paragraph, width_of
+from emu87.debugger.views.terminal import WIDTH, changed, faint, padded, paragraph, width_of
 from emu87.regstack.stack import RegisterStack
 
 _HEADING = f"{'':8}{'':3}{'tag':8}{'class':11}{'value':30}bits"

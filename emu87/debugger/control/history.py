@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from unicorn.unicorn_py3.unicorn import UcContext
 
-from emu87.debugger.journal import Contents, Journal
+from emu87.debugger.control.journal import Contents, Journal
 from emu87.debugger.step import Step
 from emu87.machines.machine import Machine
 

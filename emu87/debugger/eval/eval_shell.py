@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from itertools import groupby
 
-from emu87.debugger import terminal
-from emu87.debugger.calculator import Calculator
-from emu87.debugger.fpu_shell import FpuShell
-from emu87.debugger.fpu_view import effect_lines, fpu_lines
-from emu87.debugger.locations import Locations
+from emu87.debugger.commands.fpu_shell import FpuShell
+from emu87.debugger.commands.shell import command
+from emu87.debugger.eval.calculator import Calculator
 from emu87.debugger.parsing import parse_count
-from emu87.debugger.shell import command
+from emu87.debugger.program.locations import Locations
 from emu87.debugger.step import Step
+from emu87.debugger.views import terminal
+from emu87.debugger.views.fpu_view import effect_lines, fpu_lines
 from emu87.errors import AssemblyError, Error
 from emu87.isa.assembler import MNEMONICS, split_statements
 

@@ -4,16 +4,18 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import islice, takewhile
 
-from emu87.debugger import cpu_view, stop_points, variables
-from emu87.debugger.fpu_shell import FpuShell
-from emu87.debugger.fpu_view import effect_lines, fpu_lines
-from emu87.debugger.gdb_gaps import refuse_if_lacking
-from emu87.debugger.locations import Location, Locations
+from emu87.debugger.commands.fpu_shell import FpuShell
+from emu87.debugger.commands.gdb_gaps import refuse_if_lacking
+from emu87.debugger.commands.shell import command
+from emu87.debugger.control import stop_points
+from emu87.debugger.control.session import Session
 from emu87.debugger.parsing import parse_count
-from emu87.debugger.session import Session
-from emu87.debugger.shell import command
+from emu87.debugger.program import variables
+from emu87.debugger.program.locations import Location, Locations
 from emu87.debugger.step import Step
-from emu87.debugger.terminal import alarming, faint, paragraph, printable, rule, strong
+from emu87.debugger.views import cpu_view
+from emu87.debugger.views.fpu_view import effect_lines, fpu_lines
+from emu87.debugger.views.terminal import alarming, faint, paragraph, printable, rule, strong
 from emu87.errors import Error
 from emu87.isa.assembler import MNEMONICS
 from emu87.isa.disassembler import disassemble

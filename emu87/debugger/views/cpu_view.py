@@ -5,9 +5,10 @@ from functools import partial
 
 from unicorn import x86_const
 
-from emu87.debugger import values, variables
-from emu87.debugger.locations import WHOLE_REGISTERS, Location, Locations
-from emu87.debugger.terminal import WIDTH, accented, changed, faint, strong, width_of
+from emu87.debugger import values
+from emu87.debugger.program import variables
+from emu87.debugger.program.locations import WHOLE_REGISTERS, Location, Locations
+from emu87.debugger.views.terminal import WIDTH, accented, changed, faint, strong, width_of
 from emu87.isa.decoder import LONGEST_INSTRUCTION
 from emu87.isa.instruction import NEXT_IP, SEGMENT_NAMES, register_names
 from emu87.machines.listing import disassemble_any

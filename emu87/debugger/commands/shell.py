@@ -1,20 +1,18 @@
-"""Commands by name, their help, and reading them from a script or a terminal."""
+"""Commands by name, and their help."""
 
 import inspect
 import re
-import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
 import click
 
-from emu87.debugger import terminal
 from emu87.debugger.parsing import unknown
+from emu87.debugger.views import terminal
 from emu87.errors import Error
 
 Method = TypeVar("Method", bound=Callable[[Any, str], list[str]])
 
-_LONGEST_LINE = 1 << 20
 _HELP_INDENT = 28
 
 
@@ -41,14 +39,6 @@ def command(usage: str, *aliases: str, repeats: bool = False) -> Callable[[Metho
         return method
 
     return register
-
-
-def read_lines(file: Any) -> Iterator[str]:
-    """The lines of a binary stream, as they come."""
-    while line := file.readline(_LONGEST_LINE):
-        if len(line) == _LONGEST_LINE or b"\0" in line:
-            raise Error("the commands are not lines of text")
-        yield line.decode("utf-8-sig", errors="replace")
 
 
 class Shell:
@@ -98,17 +88,6 @@ class Shell:
             if line := line.partition("#")[0].strip():
                 terminal.show([terminal.accented(self.prompt) + terminal.printable(line)])
                 self.has_failed |= not self.attempt(line)
-
-    def run_standard_input(self) -> None:
-        if self.is_done or sys.stdin is None:
-            return
-        if sys.stdin.isatty():
-            from emu87.debugger.prompt import converse
-
-            self.has_failed = False
-            converse(self)
-        else:
-            self.run_script(read_lines(sys.stdin.buffer))
 
     def attempt(self, line: str) -> bool:
         try:

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable
 
 from emu87.alu.extended import signed
-from emu87.debugger import variables
-from emu87.debugger.examine import character
-from emu87.debugger.locations import Locations
-from emu87.debugger.terminal import printable
+from emu87.debugger.program import variables
+from emu87.debugger.program.locations import Locations
+from emu87.debugger.views.examine import character
+from emu87.debugger.views.terminal import printable
 from emu87.errors import Error
 
 _FORMATS: dict[str, Callable[[int, int], str]] = {

@@ -3,11 +3,11 @@
 import time
 from collections.abc import Callable, Set
 
-from emu87.debugger.control_flow import frontier, is_return
-from emu87.debugger.history import History, Mark
-from emu87.debugger.runner import SLICE, Clock, Runner
+from emu87.debugger.control.flow import frontier, is_return
+from emu87.debugger.control.history import History, Mark
+from emu87.debugger.control.runner import SLICE, Clock, Runner
+from emu87.debugger.control.stop_points import StopPoints
 from emu87.debugger.step import Step
-from emu87.debugger.stop_points import StopPoints
 from emu87.errors import Error
 from emu87.isa.instruction import SP, SS
 from emu87.machines.launch import Launch

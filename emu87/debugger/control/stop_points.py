@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from emu87.alu.words import EXCEPTIONS, IE, PE
 from emu87.debugger import values
 from emu87.debugger.parsing import unknown
+from emu87.debugger.program.variables import Variable
 from emu87.debugger.step import Step
-from emu87.debugger.variables import Variable
 from emu87.errors import Error
 from emu87.float80 import Float80
 from emu87.hook.guest import GuestCpu

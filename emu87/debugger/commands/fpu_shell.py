@@ -4,14 +4,15 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 
-from emu87.debugger import examine, printing, variables
-from emu87.debugger.fpu_view import fpu_lines
-from emu87.debugger.gdb_gaps import refuse_if_lacking
-from emu87.debugger.locations import Location, Locations
+from emu87.debugger.commands.gdb_gaps import refuse_if_lacking
+from emu87.debugger.commands.shell import Shell, command
 from emu87.debugger.parsing import unknown
-from emu87.debugger.shell import Shell, command
+from emu87.debugger.program import variables
+from emu87.debugger.program.locations import Location, Locations
 from emu87.debugger.step import Reader, Step
-from emu87.debugger.terminal import faint
+from emu87.debugger.views import examine, printing
+from emu87.debugger.views.fpu_view import fpu_lines
+from emu87.debugger.views.terminal import faint
 from emu87.errors import Error
 from emu87.regstack.stack import RegisterStack
 

@@ -8,7 +8,7 @@ from reprlib import repr as abridged
 from typing import NamedTuple
 
 from emu87.debugger.parsing import unknown
-from emu87.debugger.terminal import printable
+from emu87.debugger.views.terminal import printable
 from emu87.errors import Error
 from emu87.isa.instruction import BP, CS, DS, NEXT_IP, SEGMENT_NAMES, SP, SS, register_names
 from emu87.isa.unit import Cpu

@@ -9,8 +9,8 @@ from prompt_toolkit.completion import CompleteEvent, Completer, Completion
 from prompt_toolkit.document import Document
 from prompt_toolkit.shortcuts import CompleteStyle
 
-from emu87.debugger import terminal
-from emu87.debugger.shell import Shell
+from emu87.debugger.commands.shell import Shell
+from emu87.debugger.views import terminal
 
 _MOST_COMPLETIONS = 500
 

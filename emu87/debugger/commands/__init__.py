@@ -1,0 +1,1 @@
+"""The commands that people type, and the prompt and scripts that they come from."""

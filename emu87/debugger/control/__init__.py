@@ -1,0 +1,1 @@
+"""Control of a run: stepping, stop points and the history. Nothing here prints."""

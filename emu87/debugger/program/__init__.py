@@ -1,0 +1,1 @@
+"""A program as its author knows it: places and registers by name."""
