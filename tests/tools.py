@@ -12,7 +12,11 @@ from click.testing import CliRunner
 
 from emu87.cli import cli
 
-_EMPTY_PROGRAMS = {".c": ("gcc", "int main(){}"), ".f90": ("gfortran", "end\n")}
+_EMPTY_PROGRAMS = {
+    ".c": ("gcc", "int main(){}"),
+    ".cpp": ("g++", "#include <iostream>\nint main(){}"),
+    ".f90": ("gfortran", "end\n"),
+}
 
 
 def command_line(*arguments):
@@ -38,19 +42,26 @@ def assembled(source, include="."):
 
 
 def compile_i386(source, program, *options):
-    """Build a C or Fortran file. The test is skipped where the host cannot build any."""
-    command = [_compiler_for(source.suffix), "-m32", *options, source, "-lm", "-o", program]
-    subprocess.run(command, check=True)
+    return compile_program(source, program, "-m32", *options)
+
+
+def compile_program(source, program, *options):
+    """Build a C, C++ or Fortran file, for x86-64 unless an option is -m32.
+
+    The test is skipped where the host cannot build any such program.
+    """
+    compiler = _compiler_for(source.suffix, "-m32" if "-m32" in options else "-m64")
+    subprocess.run([compiler, source, *options, "-lm", "-o", program], check=True)
     return program
 
 
 @cache
-def _compiler_for(suffix):
+def _compiler_for(suffix, width):
     name, text = _EMPTY_PROGRAMS[suffix]
-    command = [name, "-m32", "-static", f"empty{suffix}"]
+    command = [name, width, "-mfpmath=387", "-static", f"empty{suffix}"]
     with TemporaryDirectory() as folder:
         Path(folder, command[-1]).write_text(text)
         probe = shutil.which(name) and subprocess.run(command, cwd=folder, capture_output=True)
     if not probe or probe.returncode:
-        pytest.skip(f"{name} -m32 -static does not work here (Debian: {name}-multilib)")
+        pytest.skip(f"{name} {width} does not build for x86 here (Debian: {name}-multilib)")
     return name
