@@ -5,13 +5,13 @@ from contextlib import contextmanager, suppress
 
 from emu87.chips import I80387
 from emu87.hook.vectors import DIVIDE_ERROR, MATH_FAULT, SINGLE_STEP
-from emu87.machines.dos import firmware
 from emu87.machines.dos.allowances import mend_crt_calibration
-from emu87.machines.dos.error_line import ErrorLine
-from emu87.machines.dos.executable import read_executable
+from emu87.machines.dos.bios import firmware
+from emu87.machines.dos.hardware.error_line import ErrorLine
+from emu87.machines.dos.kernel.executable import read_executable
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.services import interrupt, serve
-from emu87.machines.dos.services.bios import TIMER
+from emu87.machines.dos.services.bios.system import TIMER
 from emu87.machines.launch import Launch
 from emu87.machines.machine import Machine
 from emu87.machines.watchdog import PERIOD

@@ -5,16 +5,18 @@ import warnings
 from functools import partial
 
 from emu87.errors import ChipWarning, Error
-from emu87.machines.dos import firmware, layout, names
-from emu87.machines.dos.arena import Arena, NoRoom
-from emu87.machines.dos.clock import Clock
-from emu87.machines.dos.console import Console, ConsoleFile
-from emu87.machines.dos.drive import Drive, Place, to_dos
-from emu87.machines.dos.executable import Executable
-from emu87.machines.dos.files import HostFile, OpenFile, Unplugged
-from emu87.machines.dos.handles import Handles
-from emu87.machines.dos.ports import Ports
-from emu87.machines.dos.processes import Command, Processes
+from emu87.machines.dos import layout
+from emu87.machines.dos.bios import firmware
+from emu87.machines.dos.hardware.clock import Clock
+from emu87.machines.dos.hardware.ports import Ports
+from emu87.machines.dos.kernel import names
+from emu87.machines.dos.kernel.arena import Arena, NoRoom
+from emu87.machines.dos.kernel.console import Console, ConsoleFile
+from emu87.machines.dos.kernel.drive import Drive, Place, to_dos
+from emu87.machines.dos.kernel.executable import Executable
+from emu87.machines.dos.kernel.files import HostFile, OpenFile, Unplugged
+from emu87.machines.dos.kernel.handles import Handles
+from emu87.machines.dos.kernel.processes import Command, Processes
 from emu87.machines.dos.registers import Far, Registers
 from emu87.machines.machine import Machine
 from emu87.machines.x86 import INT, INT_LENGTH

@@ -1,10 +1,11 @@
 """What the BIOS and DOS do for a program: one module for each family of calls."""
 
-from emu87.machines.dos import firmware
+from emu87.machines.dos.bios import firmware
 from emu87.machines.dos.errors import Code, DosError, Stop, Unserved
 from emu87.machines.dos.pc import Pc
-from emu87.machines.dos.services import (
-    bios,
+from emu87.machines.dos.services.bios import system as bios
+from emu87.machines.dos.services.bios import video
+from emu87.machines.dos.services.kernel import (
     characters,
     directories,
     emulator,
@@ -12,7 +13,6 @@ from emu87.machines.dos.services import (
     files,
     programs,
     system,
-    video,
 )
 from emu87.machines.dos.services.table import DOS, Call
 

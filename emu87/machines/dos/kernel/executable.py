@@ -4,7 +4,7 @@ import struct
 from typing import NamedTuple
 
 from emu87.errors import Error
-from emu87.machines.dos.arena import paragraphs
+from emu87.machines.dos.kernel.arena import paragraphs
 from emu87.machines.dos.registers import Far
 
 _LARGEST_COM = 0xFF00

@@ -1,9 +1,9 @@
 """The CON device, and the three standard streams that it stands for."""
 
-from emu87.machines.dos.files import IS_DEVICE, NOT_AT_END, RAW, OpenFile
-from emu87.machines.dos.keyboard import END_OF_FILE, Keyboard, edit_line
-from emu87.machines.dos.screen import Screen
-from emu87.machines.dos.terminal import Stream
+from emu87.machines.dos.bios.keyboard import END_OF_FILE, Keyboard, edit_line
+from emu87.machines.dos.bios.screen import Screen
+from emu87.machines.dos.host.streams import Stream
+from emu87.machines.dos.kernel.files import IS_DEVICE, NOT_AT_END, RAW, OpenFile
 from emu87.machines.machine import Machine
 
 _IS_CONSOLE = 0x8013  # standard input and output, and served by INT 29h

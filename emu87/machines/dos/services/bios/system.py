@@ -3,9 +3,9 @@
 from emu87.alu import bcd
 from emu87.alu.words import exception_names
 from emu87.hook.vectors import DIVIDE_ERROR, INVALID_OPCODE, SINGLE_STEP
-from emu87.machines.dos import firmware
-from emu87.machines.dos.error_line import IRQ13, NMI
+from emu87.machines.dos.bios import firmware
 from emu87.machines.dos.errors import Stop
+from emu87.machines.dos.hardware.error_line import IRQ13, NMI
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Registers
 from emu87.machines.dos.services.table import Services

@@ -1,11 +1,11 @@
 """INT 10h, for one page of 80 by 25 characters on a VGA."""
 
+from emu87.machines.dos.bios.screen import CHARACTER_HEIGHT, MONOCHROME_MODE, Window
 from emu87.machines.dos.errors import Stop
+from emu87.machines.dos.host.transcript import COLUMNS, ROWS
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Far, Registers
-from emu87.machines.dos.screen import CHARACTER_HEIGHT, MONOCHROME_MODE, Window
 from emu87.machines.dos.services.table import Services
-from emu87.machines.dos.transcript import COLUMNS, ROWS
 
 _VIDEO = 0x10
 _TEXT_MODES = (0, 1, 2, 3, MONOCHROME_MODE)

@@ -3,10 +3,10 @@
 from contextlib import suppress
 from functools import partial
 
-from emu87.machines.dos.console import ConsoleFile
+from emu87.machines.dos.bios.keyboard import END_OF_FILE, ENTER, edit_line
 from emu87.machines.dos.errors import DosError, Stop
-from emu87.machines.dos.handles import STANDARD_INPUT, STANDARD_OUTPUT
-from emu87.machines.dos.keyboard import END_OF_FILE, ENTER, edit_line
+from emu87.machines.dos.kernel.console import ConsoleFile
+from emu87.machines.dos.kernel.handles import STANDARD_INPUT, STANDARD_OUTPUT
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Registers
 from emu87.machines.dos.services.table import DOS, Services

@@ -1,7 +1,7 @@
 """A directory search, whose state the program holds between calls."""
 
-from emu87.machines.dos.drive import Drive, Entry, Place
 from emu87.machines.dos.errors import Code, DosError
+from emu87.machines.dos.kernel.drive import Drive, Entry, Place
 from emu87.machines.dos.layout import Bytes, Number, Structure
 
 

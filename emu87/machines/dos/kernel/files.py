@@ -5,9 +5,9 @@ import stat
 from collections.abc import Callable
 from pathlib import Path
 
-from emu87.machines.dos.clock import pack_timestamp, unpack_timestamp
-from emu87.machines.dos.drive import DRIVE_NUMBER, LARGEST_FILE
 from emu87.machines.dos.errors import Code, DosError, host_errors
+from emu87.machines.dos.hardware.clock import pack_timestamp, unpack_timestamp
+from emu87.machines.dos.kernel.drive import DRIVE_NUMBER, LARGEST_FILE
 from emu87.machines.host import DISK_FULL
 
 # Bits of the word that IOCTL reports.

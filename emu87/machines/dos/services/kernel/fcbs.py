@@ -8,13 +8,13 @@ import os
 import struct
 from contextlib import closing
 
-from emu87.machines.dos import names
-from emu87.machines.dos.drive import DRIVE_NUMBER, Place, check_drive, is_this_drive
 from emu87.machines.dos.errors import Code, DosError
+from emu87.machines.dos.kernel import names
+from emu87.machines.dos.kernel.drive import DRIVE_NUMBER, Place, check_drive, is_this_drive
+from emu87.machines.dos.kernel.searches import Search
 from emu87.machines.dos.layout import Bytes, Number, Structure, read_string
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Registers
-from emu87.machines.dos.searches import Search
 from emu87.machines.dos.services.table import DOS, Services
 from emu87.machines.x86 import SEGMENT_SIZE
 

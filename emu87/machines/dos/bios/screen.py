@@ -4,8 +4,8 @@ import re
 from typing import NamedTuple
 
 from emu87.machines.dos import layout
-from emu87.machines.dos.terminal import Stream
-from emu87.machines.dos.transcript import COLUMNS, ROWS, Transcript
+from emu87.machines.dos.host.streams import Stream
+from emu87.machines.dos.host.transcript import COLUMNS, ROWS, Transcript
 from emu87.machines.memory import Memory
 
 COLOUR_MODE, MONOCHROME_MODE = 3, 7

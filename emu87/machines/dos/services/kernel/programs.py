@@ -4,13 +4,13 @@ import os
 from contextlib import closing, suppress
 
 from emu87.errors import Error
-from emu87.machines.dos.arena import NoRoom, paragraphs
-from emu87.machines.dos.drive import Place
 from emu87.machines.dos.errors import Code, DosError, Stop
-from emu87.machines.dos.executable import Executable, read_executable
+from emu87.machines.dos.kernel.arena import NoRoom, paragraphs
+from emu87.machines.dos.kernel.drive import Place
+from emu87.machines.dos.kernel.executable import Executable, read_executable
+from emu87.machines.dos.kernel.processes import Command
 from emu87.machines.dos.layout import Number, Pointer, Structure
 from emu87.machines.dos.pc import Pc
-from emu87.machines.dos.processes import Command
 from emu87.machines.dos.registers import Registers
 from emu87.machines.dos.services.table import DOS, Services
 

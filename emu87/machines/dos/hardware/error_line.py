@@ -1,6 +1,6 @@
 """How the coprocessor's error signal reaches the CPU: by NMI in a PC, by IRQ13 in a PC/AT."""
 
-from emu87.machines.dos.ports import Ports
+from emu87.machines.dos.hardware.ports import Ports
 from emu87.machines.dos.registers import Registers
 from emu87.machines.machine import Machine
 

@@ -3,11 +3,11 @@
 import os
 from itertools import count
 
-from emu87.machines.dos.arena import paragraphs
-from emu87.machines.dos.drive import READ_ONLY, Place, check_drive
 from emu87.machines.dos.errors import Code, DosError
-from emu87.machines.dos.files import IS_DEVICE, RAW
-from emu87.machines.dos.handles import UNUSED
+from emu87.machines.dos.kernel.arena import paragraphs
+from emu87.machines.dos.kernel.drive import READ_ONLY, Place, check_drive
+from emu87.machines.dos.kernel.files import IS_DEVICE, RAW
+from emu87.machines.dos.kernel.handles import UNUSED
 from emu87.machines.dos.layout import read_string
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Far, Registers

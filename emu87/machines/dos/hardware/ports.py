@@ -5,7 +5,7 @@ from itertools import cycle
 from unicorn import UC_HOOK_INSN, Uc
 from unicorn.x86_const import UC_X86_INS_IN, UC_X86_INS_OUT
 
-from emu87.machines.dos.clock import Clock
+from emu87.machines.dos.hardware.clock import Clock
 from emu87.machines.machine import Machine
 
 _MASTER_COMMAND, _MASTER_MASK, _SLAVE_MASK = 0x20, 0x21, 0xA1

@@ -3,11 +3,12 @@
 import os
 import struct
 
-from emu87.machines.dos import layout, names
-from emu87.machines.dos.drive import DRIVE_NUMBER, Entry, check_drive, is_this_drive
+from emu87.machines.dos import layout
+from emu87.machines.dos.kernel import names
+from emu87.machines.dos.kernel.drive import DRIVE_NUMBER, Entry, check_drive, is_this_drive
+from emu87.machines.dos.kernel.searches import Search
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Registers
-from emu87.machines.dos.searches import Search
 from emu87.machines.dos.services.table import DOS, Services
 
 _DRIVE_LETTERS = 5

@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from emu87.machines.dos.errors import Code, DosError
-from emu87.machines.dos.files import OpenFile
+from emu87.machines.dos.kernel.files import OpenFile
 from emu87.machines.dos.layout import DosData, Psp
 from emu87.machines.dos.registers import Far
 from emu87.machines.memory import Memory

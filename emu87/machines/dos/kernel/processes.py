@@ -4,13 +4,14 @@ import struct
 from typing import NamedTuple
 
 from emu87.errors import Error
-from emu87.machines.dos import layout, names
-from emu87.machines.dos.arena import Arena, NoRoom, paragraphs
-from emu87.machines.dos.drive import is_this_drive
+from emu87.machines.dos import layout
+from emu87.machines.dos.bios.firmware import CPM_ENTRY
 from emu87.machines.dos.errors import Code, DosError
-from emu87.machines.dos.executable import Executable
-from emu87.machines.dos.firmware import CPM_ENTRY
-from emu87.machines.dos.handles import UNUSED, USUAL_COUNT, Handles
+from emu87.machines.dos.kernel import names
+from emu87.machines.dos.kernel.arena import Arena, NoRoom, paragraphs
+from emu87.machines.dos.kernel.drive import is_this_drive
+from emu87.machines.dos.kernel.executable import Executable
+from emu87.machines.dos.kernel.handles import UNUSED, USUAL_COUNT, Handles
 from emu87.machines.dos.layout import Psp
 from emu87.machines.dos.registers import Far, Registers
 from emu87.machines.memory import Memory

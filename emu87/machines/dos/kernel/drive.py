@@ -8,10 +8,10 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from emu87.machines.dos import names
-from emu87.machines.dos.clock import pack_timestamp
 from emu87.machines.dos.errors import Code, DosError, host_errors
-from emu87.machines.dos.terminal import CODE_PAGE
+from emu87.machines.dos.hardware.clock import pack_timestamp
+from emu87.machines.dos.host.streams import CODE_PAGE
+from emu87.machines.dos.kernel import names
 from emu87.machines.sandbox import Sandbox
 
 DRIVE_NUMBER = 3

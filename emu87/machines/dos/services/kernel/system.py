@@ -4,8 +4,8 @@ import struct
 
 from emu87.machines.dos import layout
 from emu87.machines.dos.allowances import pose_as_8086
-from emu87.machines.dos.drive import DRIVE_NUMBER
 from emu87.machines.dos.errors import Code, DosError
+from emu87.machines.dos.kernel.drive import DRIVE_NUMBER
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Far, Registers
 from emu87.machines.dos.services.table import DOS, Services

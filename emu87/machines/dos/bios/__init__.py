@@ -1,0 +1,1 @@
+"""The firmware: what it keeps in memory, and how it works the screen and the keyboard."""

@@ -1,0 +1,1 @@
+"""The PC's chips, as programs meet them at I/O ports, in memory and on interrupt lines."""

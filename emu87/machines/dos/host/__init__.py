@@ -1,0 +1,1 @@
+"""The host's side: standard streams, and the ways in which the screen is shown."""

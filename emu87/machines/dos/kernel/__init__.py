@@ -1,0 +1,1 @@
+"""DOS itself: the drive, files, memory and processes."""

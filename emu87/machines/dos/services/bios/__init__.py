@@ -1,0 +1,1 @@
+"""The BIOS's calls."""
