@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
@@ -9,6 +10,7 @@ import click
 
 from emu87 import __version__, native
 from emu87.errors import Error
+from emu87.machines.watchdog import Terminated, ending_tidily
 
 COMMANDS = ("run", "debug", "diff", "eval", "inspect", "conform", "vectors")
 USAGE_ERROR = 2
@@ -32,9 +34,12 @@ class LazyGroup(click.Group):
     def invoke(self, ctx: click.Context) -> None:
         try:
             try:
-                super().invoke(ctx)
+                with ending_tidily():
+                    super().invoke(ctx)
             finally:
                 sys.stdout.flush()
+        except Terminated as ending:
+            fail(str(ending), ending.exit_code)
         except KeyboardInterrupt:
             fail("interrupted", INTERRUPTED)
         except BrokenPipeError:
@@ -43,6 +48,8 @@ class LazyGroup(click.Group):
         except OSError as error:
             discard_output()
             fail(describe(error), USAGE_ERROR)
+        except MemoryError:
+            fail("out of memory", USAGE_ERROR)
         except Error as error:
             fail(str(error), USAGE_ERROR)
 
@@ -58,7 +65,8 @@ def discard_output() -> None:
 
 
 def fail(cause: str, exit_code: int) -> NoReturn:
-    click.echo(f"emu87: {cause}", err=True)
+    with suppress(OSError):  # after a hang-up there is no terminal
+        click.echo(f"emu87: {cause}", err=True)
     sys.exit(exit_code)
 
 

@@ -220,13 +220,18 @@ def test_the_private_folder(tmp_path):
     (original / "outside").symlink_to(tmp_path)
     sandbox = Sandbox(private_copy(original, tmp_path / "copy"))
 
-    assert sandbox.confine("absolute/file").read_text() == "deep"
-    sandbox.confine(original / "a" / "b" / "file").write_text("changed")
-    assert (original / "a" / "b" / "file").read_text() == "deep"
-    sandbox.confine("a").rename(sandbox.confine("renamed"))
-    assert sandbox.confine("renamed/other").read_text() == "other"
+    def read(path):
+        with open(sandbox.find(path).open(os.O_RDONLY)) as file:
+            return file.read()
+
+    assert read("absolute/file") == "deep"
+    with open(sandbox.find(original / "a" / "b" / "file").open(os.O_WRONLY), "w") as file:
+        file.write("changed")
+    assert (read("a/b/file"), (original / "a" / "b" / "file").read_text()) == ("changed", "deep")
+    sandbox.find("a").rename(sandbox.find("renamed"))
+    assert read("renamed/other") == "other"
     with pytest.raises(PermissionError):
-        sandbox.confine("outside")
+        sandbox.find("outside")
 
 
 def test_usage():

@@ -20,6 +20,7 @@ from emu87.errors import Error
 from emu87.isa.assembler import MNEMONICS
 from emu87.isa.disassembler import disassemble
 from emu87.machines.machine import Crash
+from emu87.machines.watchdog import Terminated
 
 _LISTED = 10
 _LONGEST_LISTING = 1000
@@ -96,6 +97,8 @@ class DebugShell(FpuShell):
         try:
             act()
             news = [strong(line) for item in session.news for line in item.splitlines()]
+        except Terminated:
+            raise
         except KeyboardInterrupt:
             news = ["", strong("Interrupted.")]
         except Crash as crash:

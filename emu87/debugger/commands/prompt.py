@@ -11,6 +11,7 @@ from prompt_toolkit.shortcuts import CompleteStyle
 
 from emu87.debugger.commands.shell import Shell
 from emu87.debugger.views import terminal
+from emu87.machines.watchdog import Terminated
 
 _MOST_COMPLETIONS = 500
 
@@ -46,6 +47,8 @@ def converse(shell: Shell) -> None:
                 known = shell.find(shell.split(line)[0])
                 repeatable = line if known and known.repeats else ""
                 shell.attempt(line)
+        except Terminated:
+            raise
         except KeyboardInterrupt:
             continue
         except EOFError:
