@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Self, TypeAlias, overload
 from emu87.alu.extended import INDEFINITE, UNSUPPORTED
 from emu87.alu.modern.operands import classify
 from emu87.ieee754 import arithmetic, python_operators
+from emu87.ieee754.encoding import encode
 from emu87.ieee754.formats import extended
 from emu87.ieee754.rounding import TIES_TO_EVEN
 from emu87.ieee754.value import ByteOrder, Convertible, Value
@@ -33,10 +34,9 @@ def _operators(operation: arithmetic.Operation) -> tuple[Operator, Operator]:
         a, b = Float80(left), Float80(right)
         if not (a._is_supported() and b._is_supported()):
             return Float80.from_bits(INDEFINITE)
-        bits, _ = arithmetic.perform(operation, extended, TIES_TO_EVEN, (a._datum, b._datum))
-        result = Float80.from_bits(bits)
-        invalid = result.is_nan() and not (a.is_nan() or b.is_nan())
-        return Float80.from_bits(INDEFINITE) if invalid else result
+        result, _ = arithmetic.evaluate(operation, extended, TIES_TO_EVEN, (a._datum, b._datum))
+        invalid = result.is_nan and not (a.is_nan() or b.is_nan())
+        return Float80.from_bits(INDEFINITE if invalid else encode(extended, result)[0])
 
     def reflected(right: Operand, left: Operand) -> Float80:
         return forward(left, right)

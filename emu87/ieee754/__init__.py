@@ -22,8 +22,10 @@ from emu87.ieee754.formats import (
 )
 
 if TYPE_CHECKING:
-    from emu87.ieee754.context import Context, Flag, Relation, Rounding
+    from emu87.ieee754.context import Context
     from emu87.ieee754.decimals import DecimalFormat, decimal32, decimal64, decimal128
+    from emu87.ieee754.environment import Flag, Rounding, Trap
+    from emu87.ieee754.required import Relation
     from emu87.ieee754.value import Class, Float
 
 __all__ = [
@@ -35,6 +37,7 @@ __all__ = [
     "Format",
     "Relation",
     "Rounding",
+    "Trap",
     "binary16",
     "binary32",
     "binary64",
@@ -50,7 +53,7 @@ __all__ = [
 def __getattr__(name: str) -> object:
     """Import on first use, since the emulator starts with only the formats and the rounding."""
     if name in __all__:
-        for module_name in ("value", "context", "decimals"):
+        for module_name in ("value", "environment", "required", "context", "decimals"):
             names = vars(import_module(f"{__name__}.{module_name}"))
             if name in names:
                 return globals().setdefault(name, names[name])

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import cmp_to_key
 
 from emu87.ieee754 import exact
-from emu87.ieee754.encoding import FINITE, INFINITE, QUIET_NAN, SIGNALING_NAN, Datum, encode
+from emu87.ieee754.encoding import FINITE, INFINITE, QUIET_NAN, SIGNALING_NAN, Datum
 from emu87.ieee754.formats import Format
 from emu87.ieee754.ordering import compare_magnitudes
 from emu87.ieee754.rounding import DIVIDE_BY_ZERO, INVALID
@@ -19,18 +19,20 @@ DEFAULT_NAN = Datum(QUIET_NAN, False)
 Operation = Callable[..., Datum]
 
 
-def perform(
+def evaluate(
     operation: Operation, fmt: Format, rounding: int, operands: Sequence[Datum]
-) -> tuple[int, int]:
-    """Carry out an operation on any operands; return the encoded result and the flags."""
+) -> tuple[Datum, int]:
+    """Carry out an operation on any operands; return what is to be rounded, and its flags."""
     if nans := [operand for operand in operands if operand.is_nan]:
-        result, raised = propagate(nans), signal(nans)
-    else:
-        result = operation(fmt, rounding, *operands)
-        pole = result.kind == INFINITE and all(operand.kind == FINITE for operand in operands)
-        raised = INVALID if result.is_nan else DIVIDE_BY_ZERO if pole else 0
-    bits, flags = encode(fmt, result, rounding)
-    return bits, flags | raised
+        return propagate(nans), signal(nans)
+    result = operation(fmt, rounding, *operands)
+    return result, flags_of(result, operands)
+
+
+def flags_of(result: Datum, operands: Sequence[Datum]) -> int:
+    """What it signals to make a NaN from numbers, or an infinity from finite ones."""
+    pole = result.kind == INFINITE and all(operand.kind == FINITE for operand in operands)
+    return INVALID if result.is_nan else DIVIDE_BY_ZERO if pole else 0
 
 
 def signal(operands: Sequence[Datum]) -> int:
@@ -57,7 +59,7 @@ def add(fmt: Format, rounding: int, a: Datum, b: Datum) -> Datum:
 
 
 def subtract(fmt: Format, rounding: int, a: Datum, b: Datum) -> Datum:
-    return add(fmt, rounding, a, b._replace(negative=not b.negative))
+    return add(fmt, rounding, a, b.negated())
 
 
 def multiply(fmt: Format, rounding: int, a: Datum, b: Datum) -> Datum:

@@ -1,205 +1,232 @@
-"""The standard's operations, under an explicit format, rounding rule and set of flags."""
+"""`Context`: the required operations, and those that the standard recommends in its clause 9."""
 
-import enum
 import operator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 
-from emu87.ieee754 import arithmetic, exact, ordering
+from emu87.ieee754 import arithmetic, ordering, reductions
 from emu87.ieee754 import rounding as core
-from emu87.ieee754.encoding import FINITE, INFINITE, Datum, encode
-from emu87.ieee754.formats import Format
+from emu87.ieee754.encoding import (
+    FINITE,
+    INFINITE,
+    QUIET_NAN,
+    SIGNALING_NAN,
+    Datum,
+    payload_bits,
+)
+from emu87.ieee754.environment import Method, operation
 from emu87.ieee754.ordering import EQUAL, GREATER, LESS
-from emu87.ieee754.value import Convertible, Float, Value, checked_format, to_datum
+from emu87.ieee754.required import RequiredOperations
+from emu87.ieee754.value import Convertible, Float
+
+Vector = Iterable[Convertible]
+
+ANY_NAN = QUIET_NAN, SIGNALING_NAN
 
 
-class Rounding(enum.Enum):
-    """The five rounding rules."""
+def _unary(name: str, meaning: str = "") -> "Callable[[Context, Convertible], Float]":
+    def method(self: "Context", x: Convertible) -> Float:
+        return self._function(name, self._data(x))
 
-    TIES_TO_EVEN = core.TIES_TO_EVEN
-    TIES_AWAY = core.TIES_AWAY
-    TOWARD_ZERO = core.TOWARD_ZERO
-    UPWARD = core.UPWARD
-    DOWNWARD = core.DOWNWARD
+    return _function_method(method, name, meaning)
 
 
-class Flag(enum.Flag):
-    """The five exceptions."""
+def _binary(name: str, meaning: str) -> "Callable[[Context, Convertible, Convertible], Float]":
+    def method(self: "Context", first: Convertible, second: Convertible, /) -> Float:
+        return self._function(name, self._data(first, second))
 
-    NONE = 0
-    INVALID = core.INVALID
-    DIVIDE_BY_ZERO = core.DIVIDE_BY_ZERO
-    OVERFLOW = core.OVERFLOW
-    UNDERFLOW = core.UNDERFLOW
-    INEXACT = core.INEXACT
+    return _function_method(method, name, meaning)
 
 
-class Relation(enum.Flag):
-    """How two values compare. Any predicate is a union: `LESS | EQUAL`, or `~GREATER`."""
+def _with_integer(name: str, meaning: str) -> "Callable[[Context, Convertible, int], Float]":
+    def method(self: "Context", x: Convertible, n: int) -> Float:
+        return self._function(name, self._data(x), operator.index(n))
 
-    LESS = enum.auto()
-    EQUAL = enum.auto()
-    GREATER = enum.auto()
-    UNORDERED = enum.auto()
+    return _function_method(method, name, meaning)
 
 
-STANDARD_FLAGS = sum(flag.value for flag in Flag)
-RELATIONS = {
-    LESS: Relation.LESS,
-    EQUAL: Relation.EQUAL,
-    GREATER: Relation.GREATER,
-    None: Relation.UNORDERED,
-}
+def _function_method(method: Method, name: str, meaning: str) -> Method:
+    method.__name__, method.__qualname__ = name, f"Context.{name}"
+    method.__doc__ = f"`{meaning or name + '(x)'}`, correctly rounded."
+    return operation(method)
 
 
-@dataclass(slots=True)
-class Context:
+class Context(RequiredOperations):
     """Rounds every result once to `format`, and gathers exceptions in `flags` until cleared.
 
     An operand that is a `Float` or a `Float80`, of any format, is used exactly. Any other number,
     or a text, goes through `convert` first.
     """
 
-    format: Format
-    rounding: Rounding = Rounding.TIES_TO_EVEN
-    flags: Flag = Flag.NONE
+    __slots__ = ()
 
-    def __post_init__(self) -> None:
-        checked_format(self.format)
-        if not isinstance(self.rounding, Rounding):
-            raise TypeError(f"expected a Rounding, such as Rounding.UPWARD, not {self.rounding!r}")
+    exp = _unary("exp")
+    expm1 = _unary("expm1", "exp(x) - 1")
+    exp2 = _unary("exp2", "2**x")
+    exp2m1 = _unary("exp2m1", "2**x - 1")
+    exp10 = _unary("exp10", "10**x")
+    exp10m1 = _unary("exp10m1", "10**x - 1")
+    log = _unary("log")
+    log2 = _unary("log2")
+    log10 = _unary("log10")
+    logp1 = _unary("logp1", "log(1 + x)")
+    log2p1 = _unary("log2p1", "log2(1 + x)")
+    log10p1 = _unary("log10p1", "log10(1 + x)")
+    hypot = _binary("hypot", "sqrt(first**2 + second**2)")
+    reciprocal_square_root = _unary("reciprocal_square_root", "1 / sqrt(x)")
+    compound = _with_integer("compound", "(1 + x)**n")
+    rootn = _with_integer("rootn", "x**(1 / n)")
+    pown = _with_integer("pown", "x**n")
+    pow = _binary("pow", "first**second")
+    powr = _binary("powr", "exp(second * log(first))")
+    sin = _unary("sin")
+    cos = _unary("cos")
+    tan = _unary("tan")
+    sin_pi = _unary("sin_pi", "sin(pi * x)")
+    cos_pi = _unary("cos_pi", "cos(pi * x)")
+    tan_pi = _unary("tan_pi", "tan(pi * x)")
+    asin = _unary("asin")
+    acos = _unary("acos")
+    atan = _unary("atan")
+    atan2 = _binary("atan2", "atan(first / second) in the right quadrant")
+    asin_pi = _unary("asin_pi", "asin(x) / pi")
+    acos_pi = _unary("acos_pi", "acos(x) / pi")
+    atan_pi = _unary("atan_pi", "atan(x) / pi")
+    atan2_pi = _binary("atan2_pi", "atan2(first, second) / pi")
+    sinh = _unary("sinh")
+    cosh = _unary("cosh")
+    tanh = _unary("tanh")
+    asinh = _unary("asinh")
+    acosh = _unary("acosh")
+    atanh = _unary("atanh")
 
-    def clear_flags(self) -> Flag:
-        """Lower all the flags, and return those that were raised."""
-        raised, self.flags = self.flags, Flag.NONE
-        return raised
+    def _function(self, name: str, operands: Sequence[Datum], *n: int) -> Float:
+        from emu87.ieee754 import functions  # MPFR is slow to load
 
-    def convert(self, x: Convertible) -> Float:
-        """Round a value of any format, a Python number or a text."""
-        if isinstance(x, Value | float):
-            return self._perform(arithmetic.convert, to_datum(x, self.format))
-        # Reading "snan" is no operation on a NaN, so it stays signaling.
-        return self._round(to_datum(x, self.format))
+        return self._deliver(*functions.evaluate(name, self._reach, operands, *n))
 
-    def add(self, x: Convertible, y: Convertible) -> Float:
-        return self._perform(arithmetic.add, *self._data(x, y))
+    @operation
+    def sum(self, xs: Vector) -> Float:
+        """The exact sum, rounded once, as all the reductions are."""
+        return self._perform(reductions.total, *self._vector(xs))
 
-    def subtract(self, x: Convertible, y: Convertible) -> Float:
-        return self._perform(arithmetic.subtract, *self._data(x, y))
+    @operation
+    def dot(self, xs: Vector, ys: Vector) -> Float:
+        return self._perform(reductions.dot, *_paired(self._vector(xs), self._vector(ys)))
 
-    def multiply(self, x: Convertible, y: Convertible) -> Float:
-        return self._perform(arithmetic.multiply, *self._data(x, y))
+    @operation
+    def sum_square(self, xs: Vector) -> Float:
+        """Here and in `sum_abs` an infinity wins over a quiet NaN."""
+        sizes = self._sizes(xs)
+        return self._perform(reductions.dot, *_paired(sizes, sizes))
 
-    def divide(self, x: Convertible, y: Convertible) -> Float:
-        return self._perform(arithmetic.divide, *self._data(x, y))
+    @operation
+    def sum_abs(self, xs: Vector) -> Float:
+        return self._perform(reductions.total, *self._sizes(xs))
 
-    def square_root(self, x: Convertible) -> Float:
-        return self._perform(arithmetic.square_root, *self._data(x))
+    @operation
+    def scaled_product(self, xs: Vector) -> tuple[Float, int]:
+        """`(x, n)` such that `x * 2**n` is the product, with no overflow or underflow."""
+        factors = self._vector(xs)
+        return self._scaled_product(factors, [Datum(FINITE, x.negative) for x in factors])
 
-    def fused_multiply_add(self, x: Convertible, y: Convertible, z: Convertible) -> Float:
-        """`x * y + z`, rounded once."""
-        return self._perform(arithmetic.fused_multiply_add, *self._data(x, y, z))
+    @operation
+    def scaled_product_sum(self, xs: Vector, ys: Vector) -> tuple[Float, int]:
+        """As `scaled_product`, of the exact sums `x + y`."""
+        return self._scaled_product(self._vector(xs), self._vector(ys))
 
-    def remainder(self, x: Convertible, y: Convertible) -> Float:
-        """`x - n * y`, where `n` is the integer nearest `x / y`, ties to even."""
-        return self._perform(arithmetic.remainder, *self._data(x, y))
+    @operation
+    def scaled_product_difference(self, xs: Vector, ys: Vector) -> tuple[Float, int]:
+        return self._scaled_product(self._vector(xs), [y.negated() for y in self._vector(ys)])
 
-    def scalb(self, x: Convertible, n: int) -> Float:
-        """`x * 2**n`."""
-        return self._perform(
-            arithmetic.multiply, *self._data(x), Datum(FINITE, False, 1, operator.index(n))
-        )
+    def _vector(self, xs: Vector) -> list[Datum]:
+        if isinstance(xs, str | bytes):
+            raise TypeError(f"expected several numbers, not one {type(xs).__name__}")
+        return self._data(*xs)
 
-    def logb(self, x: Convertible) -> Float:
-        """The exponent of the leading bit, as if `x` were normal."""
-        return self._perform(arithmetic.logb, *self._data(x))
+    def _sizes(self, xs: Vector) -> list[Datum]:
+        sizes = [x._replace(negative=False) for x in self._vector(xs)]
+        is_infinite = any(size.kind == INFINITE for size in sizes)
+        return [size for size in sizes if not (is_infinite and size.kind == QUIET_NAN)]
 
-    def round_to_integral(self, x: Convertible, *, exact: bool = False) -> Float:
-        """Round to a whole number of the format. Only with `exact` is a change inexact."""
-        (a,) = self._data(x)
-        if a.kind == FINITE:
-            last_place = max(0, a.leading_exponent + 1 - self.format.precision)
-            size, flags = self._round_off(a, last_place)
-            self._raise(flags if exact else 0)
-            a = Datum(FINITE, a.negative, size, last_place)
-        return self._perform(arithmetic.convert, a)
+    def _scaled_product(self, xs: list[Datum], ys: list[Datum]) -> tuple[Float, int]:
+        product, flags = self._evaluate(reductions.product_of_sums, _paired(xs, ys))
+        product, scale, rounded = reductions.scaled(self.format, self.rounding.value, product)
+        return self._signal((self._exactly(product), scale), flags | rounded)
 
-    def to_integer(
-        self, x: Convertible, width: int | None = None, *, signed: bool = True, exact: bool = False
-    ) -> int | None:
-        """Round to an integer of `width` bits, or of any size. None, and invalid, if none fits."""
-        if width is not None and width < 1:
-            raise ValueError("an integer is at least 1 bit wide")
-        (a,) = self._data(x)
-        if a.kind == FINITE and (width is None or a.is_zero or a.leading_exponent < width):
-            size, flags = self._round_off(a, 0)
-            integer = -size if a.negative else size
-            needed = max(integer, ~integer).bit_length() + signed
-            if (signed or integer >= 0) and (width is None or needed <= width):
-                self._raise(flags if exact else 0)
-                return integer
-        self._raise(core.INVALID)
-        return None
+    @operation
+    def augmented_add(self, x: Convertible, y: Convertible) -> tuple[Float, Float]:
+        """The sum rounded to nearest with ties toward zero, whatever the rule, and its error."""
+        return self._augment(arithmetic.add, *self._data(x, y))
 
-    def compare(self, x: Convertible, y: Convertible, *, signaling: bool = False) -> Relation:
-        """A signaling NaN is invalid; with `signaling`, so is a quiet one."""
-        operands = self._data(x, y)
-        order = ordering.compare(*operands)
-        self._raise(core.INVALID if signaling and order is None else arithmetic.signal(operands))
-        return RELATIONS[order]
+    @operation
+    def augmented_subtract(self, x: Convertible, y: Convertible) -> tuple[Float, Float]:
+        a, b = self._data(x, y)
+        return self._augment(arithmetic.add, a, b.negated())
 
-    def total_order(self, x: Convertible, y: Convertible) -> bool:
-        """Whether `x` comes no later than `y` in the order from -nan through -0 and +0 to +nan."""
-        return ordering.compare_totally(*self._data(x, y)) != GREATER
+    @operation
+    def augmented_multiply(self, x: Convertible, y: Convertible) -> tuple[Float, Float]:
+        return self._augment(arithmetic.multiply, *self._data(x, y))
 
-    def total_order_magnitude(self, x: Convertible, y: Convertible) -> bool:
-        return ordering.compare_magnitudes(*self._data(x, y)) != GREATER
+    def _augment(self, compute: arithmetic.Operation, *operands: Datum) -> tuple[Float, Float]:
+        head, flags = arithmetic.evaluate(compute, self.format, core.TIES_TO_EVEN, operands)
+        tail = head
+        if head.kind == FINITE:
+            terms = operands if compute is arithmetic.add else [head]  # a product is exact already
+            head, tail, flags = reductions.augmented(self.format, terms)
+        return self._signal((self._exactly(head), self._exactly(tail)), flags)
 
-    def next_up(self, x: Convertible) -> Float:
-        """The least value of the format that is greater than `x`."""
-        return self._step(*self._data(x), down=False)
-
-    def next_down(self, x: Convertible) -> Float:
-        return self._step(*self._data(x), down=True)
-
-    def next_after(self, x: Convertible, toward: Convertible) -> Float:
-        """C's `nextafter`, which unlike `next_up` signals overflow and underflow."""
-        a, b = self._data(x, toward)
-        order = ordering.compare(a, b)
-        if order is None:
-            return self._perform(arithmetic.convert, a, b)
-        if order == EQUAL:
-            return self._round(b)
-        result = self._step(a, down=order == GREATER)
-        if not result.is_normal():
-            self._raise(core.INEXACT | (core.OVERFLOW if result.is_infinite() else core.UNDERFLOW))
-        return result
-
+    @operation
     def minimum(self, x: Convertible, y: Convertible) -> Float:
         """The lesser, with -0 below +0. Any NaN gives a NaN."""
         return self._choose(x, y, LESS)
 
+    @operation
     def maximum(self, x: Convertible, y: Convertible) -> Float:
         return self._choose(x, y, GREATER)
 
+    @operation
     def minimum_number(self, x: Convertible, y: Convertible) -> Float:
         """As `minimum`, but a number wins over a NaN."""
-        return self._choose(x, y, LESS, skip_nan=True)
+        return self._choose(x, y, LESS, skip=ANY_NAN)
 
+    @operation
     def maximum_number(self, x: Convertible, y: Convertible) -> Float:
-        return self._choose(x, y, GREATER, skip_nan=True)
+        return self._choose(x, y, GREATER, skip=ANY_NAN)
 
+    @operation
     def minimum_magnitude(self, x: Convertible, y: Convertible) -> Float:
         """The one nearer zero, or else as `minimum`."""
         return self._choose(x, y, LESS, by_magnitude=True)
 
+    @operation
     def maximum_magnitude(self, x: Convertible, y: Convertible) -> Float:
         return self._choose(x, y, GREATER, by_magnitude=True)
 
+    @operation
     def minimum_magnitude_number(self, x: Convertible, y: Convertible) -> Float:
-        return self._choose(x, y, LESS, by_magnitude=True, skip_nan=True)
+        return self._choose(x, y, LESS, by_magnitude=True, skip=ANY_NAN)
 
+    @operation
     def maximum_magnitude_number(self, x: Convertible, y: Convertible) -> Float:
-        return self._choose(x, y, GREATER, by_magnitude=True, skip_nan=True)
+        return self._choose(x, y, GREATER, by_magnitude=True, skip=ANY_NAN)
+
+    @operation
+    def min_num(self, x: Convertible, y: Convertible) -> Float:
+        """2008's minNum: as `minimum_number`, but a signaling NaN gives a NaN."""
+        return self._choose(x, y, LESS, skip=[QUIET_NAN])
+
+    @operation
+    def max_num(self, x: Convertible, y: Convertible) -> Float:
+        return self._choose(x, y, GREATER, skip=[QUIET_NAN])
+
+    @operation
+    def min_num_magnitude(self, x: Convertible, y: Convertible) -> Float:
+        return self._choose(x, y, LESS, by_magnitude=True, skip=[QUIET_NAN])
+
+    @operation
+    def max_num_magnitude(self, x: Convertible, y: Convertible) -> Float:
+        return self._choose(x, y, GREATER, by_magnitude=True, skip=[QUIET_NAN])
 
     def _choose(
         self,
@@ -208,45 +235,39 @@ class Context:
         wanted: int,
         *,
         by_magnitude: bool = False,
-        skip_nan: bool = False,
+        skip: Sequence[int] = (),
     ) -> Float:
         a, b = self._data(x, y)
-        if skip_nan and a.is_nan != b.is_nan:
-            self._raise(arithmetic.signal((a, b)))
-            return self._round(b if a.is_nan else a)
+        if a.is_nan != b.is_nan and (a.kind in skip or b.kind in skip):
+            return self._pass_on(b if a.is_nan else a, arithmetic.signal((a, b)))
         if a.is_nan or b.is_nan:
             return self._perform(arithmetic.convert, a, b)
         order = ordering.compare_magnitudes(a, b) if by_magnitude else EQUAL
-        return self._round(a if (order or ordering.compare_totally(a, b)) == wanted else b)
+        return self._pass_on(a if (order or ordering.compare_totally(a, b)) == wanted else b)
 
-    def _step(self, a: Datum, *, down: bool) -> Float:
-        """Nudge by less than any gap, and let directed rounding carry on to the neighbour."""
-        fmt, rule = self.format, core.DOWNWARD if down else core.UPWARD
-        if a.is_nan:
-            return self._perform(arithmetic.convert, a)
-        start = (a.negative, 1, fmt.emax + 2) if a.kind == INFINITE else a.finite
-        nudge = down, 1, min(a.exponent, fmt.emin - fmt.precision) - 1
-        nudged = Datum(FINITE, *exact.add(start, nudge, fmt.precision, rule))
-        return Float.from_bits(encode(fmt, nudged, rule)[0], fmt)
+    @operation
+    def get_payload(self, x: Convertible) -> Float:
+        """A NaN's payload as a whole number, or -1 if `x` is no NaN."""
+        (a,) = self._data(x)
+        return self._pass_on(Datum(FINITE, not a.is_nan, a.magnitude if a.is_nan else 1))
 
-    def _data(self, *operands: Convertible) -> list[Datum]:
-        values = (x if isinstance(x, Value) else self.convert(x) for x in operands)
-        return [to_datum(value, self.format) for value in values]
+    def set_payload(self, x: Convertible) -> Float:
+        """The quiet NaN with this payload, or +0 if there is none."""
+        return self._with_payload(QUIET_NAN, x)
 
-    def _round_off(self, a: Datum, last_place: int) -> tuple[int, int]:
-        return core.round_off(a.negative, a.magnitude, last_place - a.exponent, self.rounding.value)
+    def set_payload_signaling(self, x: Convertible) -> Float:
+        return self._with_payload(SIGNALING_NAN, x)
 
-    def _perform(self, operation: arithmetic.Operation, *operands: Datum) -> Float:
-        return self._deliver(
-            *arithmetic.perform(operation, self.format, self.rounding.value, operands)
-        )
+    def _with_payload(self, kind: int, x: Convertible) -> Float:
+        (a,), width = self._data(x), payload_bits(self.format)
+        if a.kind == FINITE and not a.negative and (a.is_zero or a.leading_exponent < width):
+            payload, inexact = self._round_off(a, 0)
+            if not inexact and (payload or kind == QUIET_NAN):
+                return self._exactly(Datum(kind, False, payload, -width))
+        return Float(0, self.format)
 
-    def _round(self, datum: Datum) -> Float:
-        return self._deliver(*encode(self.format, datum, self.rounding.value))
 
-    def _deliver(self, bits: int, flags: int) -> Float:
-        self._raise(flags)
-        return Float.from_bits(bits, self.format)
-
-    def _raise(self, flags: int) -> None:
-        self.flags |= Flag(flags & STANDARD_FLAGS)
+def _paired(xs: list[Datum], ys: list[Datum]) -> list[Datum]:
+    if len(xs) != len(ys):
+        raise ValueError(f"the vectors differ in length: {len(xs)} and {len(ys)}")
+    return list(chain.from_iterable(zip(xs, ys, strict=True)))

@@ -7,7 +7,8 @@ from reprlib import repr as abridged
 from typing import Literal
 
 from emu87.ieee754 import declets
-from emu87.ieee754.context import Rounding
+from emu87.ieee754.digits import from_digits, to_digits
+from emu87.ieee754.environment import Rounding
 
 Encoding = Literal["bid", "dpd"]
 
@@ -23,6 +24,8 @@ ROUNDING_MODES = {
 INFINITY, QUIET_NAN, SIGNALING_NAN = 0b111100, 0b111110, 0b111111
 MARKER_BITS = 6
 
+LIMITS = decimal.Overflow, decimal.Underflow, decimal.Clamped
+
 
 @dataclass(frozen=True, slots=True, repr=False)
 class DecimalFormat:
@@ -31,8 +34,8 @@ class DecimalFormat:
     width: int
 
     def __post_init__(self) -> None:
-        if self.width not in (32, 64, 128):
-            raise ValueError("a decimal format is 32, 64 or 128 bits wide")
+        if not isinstance(self.width, int) or self.width <= 0 or self.width % 32:
+            raise ValueError("a decimal format's width is a multiple of 32 bits")
 
     def __repr__(self) -> str:
         return f"decimal{self.width}"
@@ -70,7 +73,9 @@ class DecimalFormat:
     def context(self, rounding: Rounding = Rounding.TIES_TO_EVEN) -> decimal.Context:
         """A new context whose results all fit this format. It sets flags and traps nothing."""
         mode = ROUNDING_MODES[rounding]
-        return decimal.Context(self.precision, mode, self.emin, self.emax, 1, 1, [], [])
+        emax = min(self.emax, decimal.MAX_EMAX)
+        clamps = emax == self.emax
+        return decimal.Context(self.precision, mode, 1 - emax, emax, 1, clamps, [], [])
 
     def encode(self, value: Decimal | int | float | str, encoding: Encoding) -> int:
         """The canonical bits of the value, rounded if need be with ties to even."""
@@ -79,8 +84,10 @@ class DecimalFormat:
         number = context.create_decimal(value.strip() if isinstance(value, str) else value)
         if context.flags[decimal.InvalidOperation]:
             raise ValueError(f"{abridged(value)} is not a number or a NaN that {self} can hold")
+        if context.Emax < self.emax and any(context.flags[limit] for limit in LIMITS):
+            raise self._beyond_python()
         sign, digits, exponent = number.as_tuple()
-        coefficient = int("0" + "".join(map(str, digits)))
+        coefficient = from_digits("0" + "".join(map(str, digits)))
         if binary:
             lead, trailing = divmod(coefficient, 1 << self._trailing_bits)
         else:
@@ -108,14 +115,20 @@ class DecimalFormat:
         marker = combination >> (self._combination_bits - MARKER_BITS)
         if marker >= QUIET_NAN:
             payload = trailing if trailing < 10 ** (self.precision - 1) else 0
-            return Decimal(f"{sign}{'s' if marker == SIGNALING_NAN else ''}NaN{payload}")
+            return Decimal(f"{sign}{'s' if marker == SIGNALING_NAN else ''}NaN{to_digits(payload)}")
         if marker >= INFINITY:
             return Decimal(f"{sign}Infinity")
         field, lead = self._separate(combination, binary)
         coefficient = trailing + lead * (2**self._trailing_bits if binary else 1000**self._declets)
         if coefficient >= 10**self.precision:
             coefficient = 0
-        return Decimal(f"{sign}{coefficient}E{field - self.bias}")
+        digits, exponent = to_digits(coefficient), field - self.bias
+        if not decimal.MIN_ETINY <= exponent <= decimal.MAX_EMAX + 1 - len(digits):
+            raise self._beyond_python()
+        return Decimal(f"{sign}{digits}E{exponent}")
+
+    def _beyond_python(self) -> ValueError:
+        return ValueError(f"{self} has exponents beyond those of Python's Decimal, as this one is")
 
     def _combine(self, field: int, lead: int, binary: bool) -> int:
         """Join the biased exponent and the coefficient's lead, 0 to 9, in the combination field.

@@ -38,6 +38,10 @@ class Datum(NamedTuple):
         """The exponent of the highest bit that is set."""
         return self.exponent + self.magnitude.bit_length() - 1
 
+    def negated(self) -> "Datum":
+        """A NaN keeps its sign."""
+        return self if self.is_nan else self._replace(negative=not self.negative)
+
     def quieted(self) -> "Datum":
         return self._replace(kind=QUIET_NAN) if self.is_nan else self
 

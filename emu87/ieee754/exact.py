@@ -3,11 +3,15 @@
 A value is `(negative, magnitude, exponent)`, meaning `magnitude * 2**exponent` with a sign.
 """
 
+from collections.abc import Iterator
 from math import isqrt
 
 from emu87.ieee754.rounding import DOWNWARD
 
 Finite = tuple[bool, int, int]
+
+_GUARD_BITS = 32
+_MOST_EXTRA_BITS = 1 << 21
 
 
 def add(a: Finite, b: Finite, precision: int, rounding: int) -> Finite:
@@ -29,6 +33,20 @@ def add(a: Finite, b: Finite, precision: int, rounding: int) -> Finite:
     if difference < 0:
         return low_negative, -difference, exponent
     return negative if difference else rounding == DOWNWARD, difference, exponent
+
+
+def total(terms: list[Finite], precision: int, rounding: int) -> Finite:
+    """The sum of any number of terms, however far apart they lie."""
+    # Terms that come near one another are added exactly, as they may cancel.
+    groups: list[Finite] = []
+    for term in sorted(terms, key=lambda term: term[2]):
+        if groups and term[2] - groups[-1][2] <= groups[-1][1].bit_length() + precision + 3:
+            term = add(groups.pop(), term, precision, rounding)
+        groups.append(term)
+    result, *higher = groups or [(False, 0, 0)]
+    for group in higher:
+        result = add(result, group, precision, rounding)
+    return result
 
 
 def multiply(a: Finite, b: Finite) -> Finite:
@@ -70,3 +88,28 @@ def nearest_remainder(a: Finite, b: Finite) -> Finite:
     if 2 * rest + odd > divisor:
         negative, rest = not negative, divisor - rest
     return negative, rest, min(exponent, b[2])
+
+
+def rising_precisions(precision: int) -> Iterator[int]:
+    """The working precisions at which to bound a value, until `between` has an answer."""
+    extra = _GUARD_BITS
+    while extra <= _MOST_EXTRA_BITS:
+        yield precision + extra
+        extra *= 4
+    raise ValueError(
+        f"the result's rounding is still in doubt after {_MOST_EXTRA_BITS:,} more bits"
+    )
+
+
+def between(inner: Finite, outer: Finite, precision: int) -> Finite | None:
+    """A stand-in for a value that lies strictly between two nonzero bounds, or equals both.
+
+    `inner` is the nearer to zero. None if the values between them do not all round alike.
+    """
+    negative, magnitude, exponent = inner
+    if not add(inner, (not outer[0], *outer[1:]), precision, DOWNWARD)[1]:
+        return inner
+    unit = exponent + magnitude.bit_length() - precision - 1  # half of the last place
+    count = magnitude << precision + 1 >> magnitude.bit_length()
+    overshoot = add((False, *outer[1:]), (True, count + 1, unit), precision, DOWNWARD)
+    return (negative, 2 * count + 1, unit - 1) if overshoot[0] and outer[0] == negative else None

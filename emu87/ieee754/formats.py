@@ -2,6 +2,8 @@
 
 from dataclasses import KW_ONLY, dataclass, field
 
+_NARROW_EXPONENT_BITS = {16: 5, 32: 8, 64: 11}
+
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Format:
@@ -25,6 +27,20 @@ class Format:
             raise ValueError("a format needs a precision of at least 2 bits")
         if self.emin > self.emax:
             raise ValueError("a format's emin cannot exceed its emax")
+
+    @classmethod
+    def interchange(cls, width: int) -> "Format":
+        """The standard's binary format of 16, 32 or 64 bits, or of a multiple of 32 from 128 up."""
+        if not isinstance(width, int):
+            raise TypeError("a format's width must be an integer")
+        if width not in _NARROW_EXPONENT_BITS and (width < 128 or width % 32):
+            raise ValueError(
+                "a binary interchange format has 16, 32 or 64 bits, or a multiple of 32 from 128 up"
+            )
+        # round(4 * log2(width)) - 13
+        exponent_bits = _NARROW_EXPONENT_BITS.get(width, (width**8).bit_length() // 2 - 13)
+        emax = (1 << exponent_bits - 1) - 1
+        return cls(width - exponent_bits, 1 - emax, emax, name=f"binary{width}")
 
     def __repr__(self) -> str:
         stored = ", stores_integer_bit=True" if self.stores_integer_bit else ""

@@ -4,10 +4,6 @@ from emu87.ieee754 import arithmetic
 from emu87.ieee754.arithmetic import DEFAULT_NAN
 from emu87.ieee754.encoding import FINITE, INFINITE, Datum
 from emu87.ieee754.formats import Format
-from emu87.ieee754.printing import hex_float
-
-# Keeps MPFR's exponents within what every platform's build allows.
-MPFR_EXPONENT_LIMIT = 2**30 - 1
 
 
 def floor_divide(fmt: Format, rounding: int, a: Datum, b: Datum) -> Datum:
@@ -34,20 +30,6 @@ def modulo(fmt: Format, rounding: int, a: Datum, b: Datum) -> Datum:
 
 
 def power(fmt: Format, rounding: int, a: Datum, b: Datum) -> Datum:
-    """`a ** b`, by MPFR."""
-    import gmpy2
+    from emu87.ieee754 import functions  # MPFR is slow to load
 
-    with gmpy2.context(
-        precision=fmt.precision + 2,
-        round=gmpy2.RoundToZero,
-        emin=-MPFR_EXPONENT_LIMIT,
-        emax=MPFR_EXPONENT_LIMIT,
-    ):
-        result = gmpy2.mpfr(hex_float(a), base=16) ** gmpy2.mpfr(hex_float(b), base=16)
-        inexact = result.rc != 0
-    if result.is_nan():
-        return DEFAULT_NAN
-    if result.is_infinite() or result.is_zero():
-        return Datum(INFINITE if result.is_infinite() else FINITE, result.is_signed())
-    mantissa, exponent = map(int, result.as_mantissa_exp())
-    return Datum(FINITE, mantissa < 0, abs(mantissa) | inexact, exponent)
+    return functions.evaluate("pow", fmt, (a, b))[0]

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from emu87.ieee754 import Rounding, decimal32, decimal64, decimal128, declets
+from emu87.ieee754 import DecimalFormat, Rounding, decimal32, decimal64, decimal128, declets
 
 FORMATS = [decimal32, decimal64, decimal128]
 
@@ -88,3 +88,24 @@ def test_misuse_is_named():
         decimal32.decode(0, "bcd")
     with pytest.raises(ValueError, match=r"2\*\*32"):
         decimal32.decode(2**32, "bid")
+
+
+@pytest.mark.parametrize("encoding", ["bid", "dpd"])
+@pytest.mark.parametrize(("width", "precision", "emax"), [(96, 25, 1536), (256, 70, 1572864)])
+def test_wider_formats(width, precision, emax, encoding):
+    fmt = DecimalFormat(width)
+    assert (fmt.precision, fmt.emax) == (precision, emax)
+    for text in f"-9.{'9' * (precision - 1)}E+{emax}", f"1E-{emax + precision - 2}", "sNaN12":
+        assert str(fmt.decode(fmt.encode(text, encoding), encoding)) == text
+    assert fmt.encode(f"1E-{emax + precision - 2}", encoding) == 1
+    assert fmt.encode(f"1E{emax + 1}", encoding) == 0b11110 << width - 6
+
+
+@pytest.mark.parametrize("encoding", ["bid", "dpd"])
+def test_a_format_wider_than_pythons_decimal_serves_the_values_that_python_has(encoding):
+    fmt, text = DecimalFormat(16384), "0." + "7" * 4600
+    assert str(fmt.decode(fmt.encode(text, encoding), encoding)) == text
+    with pytest.raises(ValueError, match="beyond those of Python"):
+        fmt.decode(1, encoding)
+    with pytest.raises(ValueError, match="beyond those of Python"):
+        fmt.encode("1e" + "9" * 30, encoding)

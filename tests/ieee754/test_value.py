@@ -140,3 +140,23 @@ def test_importing_leaves_the_heavy_modules_alone():
 def test_a_name_is_not_a_format(make):
     with pytest.raises(TypeError, match=r"expected a Format, .* not 'binary32'"):
         make("binary32")
+
+
+@pytest.mark.parametrize(
+    ("width", "precision"),
+    [(16, 11), (32, 24), (64, 53), (128, 113), (160, 144), (192, 175), (256, 237), (512, 489)],
+)
+def test_interchange_formats(width, precision):
+    fmt = Format.interchange(width)
+    emax = 2 ** (width - precision - 1) - 1
+    assert (fmt, fmt.width, str(fmt)) == (
+        Format(precision, 1 - emax, emax),
+        width,
+        f"binary{width}",
+    )
+
+
+@pytest.mark.parametrize("width", [0, 8, 80, 96, 144])
+def test_other_widths_have_no_interchange_format(width):
+    with pytest.raises(ValueError, match="multiple of 32"):
+        Format.interchange(width)
