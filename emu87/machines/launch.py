@@ -36,3 +36,7 @@ class Launch(NamedTuple):
     """Withhold the host's environment from a Linux guest. A DOS guest never sees it."""
     sysroot: Path | None = None
     """Where a Linux guest's dynamic loader and libraries are."""
+
+    @property
+    def is_batch_file(self) -> bool:
+        return self.program.suffix.lower() == ".bat"

@@ -34,7 +34,7 @@ def load(launch: Launch) -> Machine:
             from emu87.machines.linux.machine import LinuxMachine
 
             return LinuxMachine(launch, image)
-        if launch.program.suffix.lower() != ".com":
+        if launch.program.suffix.lower() != ".com" and not launch.is_batch_file:
             _refuse_other_files(image)
         from emu87.machines.dos.machine import DosMachine
 

@@ -1,14 +1,15 @@
 """Routes interrupts: to the program's handlers through the vector table, or to our services."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from emu87.chips import I80387
+from emu87.errors import ChipWarning, Error
 from emu87.hook.vectors import DIVIDE_ERROR, MATH_FAULT, SINGLE_STEP
 from emu87.machines.dos.allowances import mend_crt_calibration
 from emu87.machines.dos.bios import firmware
 from emu87.machines.dos.hardware.error_line import ErrorLine
-from emu87.machines.dos.kernel.executable import read_executable
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.services import interrupt, serve
 from emu87.machines.dos.services.bios.system import TIMER
@@ -22,29 +23,37 @@ _FIRST_SERVICE, _FIRST_PRIVATE_VECTOR = 0x10, 0x80
 
 class DosMachine(Machine):
     def __init__(self, launch: Launch, image: bytes) -> None:
-        program = read_executable(image)
         super().__init__(launch, 16, I80387)
         self._pc = Pc(self)
         self._registers = self._pc.registers
         self._error_line = ErrorLine(self, self._pc.ports, self._registers)
-        self._pc.boot(program)
+        self._pc.boot(image)
 
     @contextmanager
     def running(self, timeout: float | None = None) -> Iterator[None]:
         with super().running(timeout), self._pc.keyboard.stream.single_keys():
             try:
                 yield
-            except BaseException:
+            except BaseException as ending:
                 with suppress(OSError):  # it must not hide why the run has ended
                     self._pc.screen.leave()
+                if isinstance(ending, Error):
+                    self._suggest_cause()
                 raise
             if self.exit_code is None:
                 self._pc.screen.update()
             else:
                 self._pc.screen.leave()
+            if self.exit_code:
+                self._suggest_cause()
+
+    def _suggest_cause(self) -> None:
+        if name := self._pc.unix_text:
+            advice = f"which DOS programs often misread; `unix2dos {name}` converts it"
+            warnings.warn(f"{name} has Unix line ends, {advice}", ChipWarning, stacklevel=2)
 
     def close(self) -> None:
-        self._pc.handles.close_all()
+        self._pc.close()
 
     def software_interrupt(self, vector: int) -> None:
         self._refuse_protected_mode()

@@ -2,26 +2,34 @@
 
 import os
 import warnings
+from collections.abc import Generator
+from contextlib import closing
 from functools import partial
 
 from emu87.errors import ChipWarning, Error
 from emu87.machines.dos import layout
 from emu87.machines.dos.bios import firmware
+from emu87.machines.dos.bios.keyboard import END_OF_FILE
+from emu87.machines.dos.errors import Code, DosError, host_errors
 from emu87.machines.dos.hardware.clock import Clock
 from emu87.machines.dos.hardware.ports import Ports
+from emu87.machines.dos.host.encodings import to_dos
 from emu87.machines.dos.kernel import names
 from emu87.machines.dos.kernel.arena import Arena, NoRoom
 from emu87.machines.dos.kernel.console import Console, ConsoleFile
-from emu87.machines.dos.kernel.drive import Drive, Place, to_dos
-from emu87.machines.dos.kernel.executable import Executable
-from emu87.machines.dos.kernel.files import HostFile, OpenFile, Unplugged
-from emu87.machines.dos.kernel.handles import Handles
+from emu87.machines.dos.kernel.drive import SHELL_NAME, Drive, Place
+from emu87.machines.dos.kernel.executable import Executable, read_executable
+from emu87.machines.dos.kernel.fcb_files import FcbFiles
+from emu87.machines.dos.kernel.files import HostFile, MemoryFile, OpenFile, Unplugged
+from emu87.machines.dos.kernel.handles import STANDARD_INPUT, Handles
 from emu87.machines.dos.kernel.processes import Command, Processes
 from emu87.machines.dos.registers import Far, Registers
+from emu87.machines.entries import Entry, Folder
 from emu87.machines.machine import Machine
 from emu87.machines.x86 import INT, INT_LENGTH
 
 _HARD_DISK, _RETF = 0xF8, 0xCB
+_LARGEST_LOAD = 2 << 20
 
 
 class Pc:
@@ -41,10 +49,15 @@ class Pc:
         self.arena = Arena(memory)
         self.handles = Handles(memory)
         self.processes = Processes(memory, self.registers, self.arena, self.handles)
+        self.fcb_files = FcbFiles(self.open)
+        self.shells: dict[int, Generator[None, None, None]] = {}
+        """What is left of each shell's work, by its process."""
+        self.unix_text: str | None = None
+        """The last file with Unix line ends that the program has read."""
         self._stand_in: Place | None = None
         self._warned: set[str] = set()
 
-    def boot(self, program: Executable) -> None:
+    def boot(self, image: bytes) -> None:
         for is_for_errors in False, False, True:
             self.handles.add(ConsoleFile(self.console, is_for_errors))
         self.handles.add(self.open_device("AUX"))
@@ -56,22 +69,72 @@ class Pc:
             name = to_dos(launch.program.name).upper()
             name = name if names.is_short(name) else names.alias(name, 1)
             place = self._stand_in = self.drive.child(self.drive.root, name)
+        self.processes.set_first_variables(
+            {to_dos(name).upper(): to_dos(value) for name, value in launch.environment}
+        )
+        path, tail = place.dos_path, b"".join(b" " + to_dos(word) for word in launch.arguments)
+        if launch.is_batch_file:
+            path, tail, image = b"C:\\" + SHELL_NAME, b" /C " + path + tail, firmware.SHELL_PROGRAM
+        program = read_executable(image)
         try:
-            command = Command.typed(place.dos_path, [*map(to_dos, launch.arguments)])
-            self.processes.start(program, command)
+            self.processes.start(program, Command.typed(path, tail))
         except NoRoom as error:
             needed = program.size + program.least_extra
             raise Error(
                 f"this program needs {-(-needed // 64)} KiB; DOS has {error.available // 64} KiB"
             ) from None
 
+    def close(self) -> None:
+        while self.shells:
+            self.shells.popitem()[1].close()
+        self.handles.close_all()
+        self.fcb_files.close_all()
+        self.drive.close()
+
+    def exists(self, place: Place) -> bool:
+        return self.drive.exists(place) or self._is_from_outside(place)
+
     def open(self, place: Place, flags: int) -> OpenFile:
         if place.device:
             return self.open_device(place.device)
-        # A program outside the drive can still read itself, for its overlays or data.
-        if place == self._stand_in and flags == os.O_RDONLY and not place.exists():
-            return HostFile(self.machine.launch.program.resolve(), flags)
-        return HostFile(self.drive.real(place), flags)
+        if flags != os.O_RDONLY or not self._is_from_outside(place):
+            return HostFile(self.drive.find(place), flags)
+        if self.drive.is_built_in_shell(place):
+            return MemoryFile(firmware.SHELL_PROGRAM)
+        program = self.machine.launch.program.resolve()
+        with host_errors():
+            return HostFile(Entry(Folder(program.parent), program.name, is_lent=True), flags)
+
+    def _is_from_outside(self, place: Place) -> bool:
+        """The shell; or a program outside the drive, which can read its own overlays or data."""
+        is_stand_in = place == self._stand_in and not self.drive.exists(place)
+        return is_stand_in or self.drive.is_built_in_shell(place)
+
+    def read(self, file: OpenFile, count: int) -> bytes:
+        """On the program's behalf."""
+        if isinstance(file, HostFile) and file.position == 0 and file.is_unix_text():
+            self.unix_text = file.name
+        return file.read(count)
+
+    def take_character(self) -> int:
+        """From the current process's standard input."""
+        file = self.handles[STANDARD_INPUT]
+        if isinstance(file, ConsoleFile):
+            return self.console.take_character()
+        if data := file.read(1):
+            return data[0]
+        self.keyboard.note_read_past_end()
+        return END_OF_FILE
+
+    def read_program(self, place: Place) -> Executable:
+        if place.device:
+            raise DosError(Code.FILE_NOT_FOUND)
+        with closing(self.open(place, os.O_RDONLY)) as file:
+            try:
+                return read_executable(file.read(_LARGEST_LOAD))
+            except Error as error:
+                self.warn(f"loading {place.host.name}", f"fails: {error}")
+                raise DosError(Code.INVALID_FORMAT) from None
 
     def place_at(self, address: int) -> Place:
         """Where the path at an address leads."""

@@ -171,6 +171,40 @@ def test_fcb_records(pc, dos):
     assert dos(0x2100, dx=0x200).al == 1
 
 
+@pytest.mark.parametrize("others", [0, 100])
+def test_an_open_fcb_keeps_its_file(pc, dos, others):
+    (pc.drive / "sub").mkdir()
+    (pc.drive / "sub/DATA").write_bytes(b"other")
+    for fcb in 0x200, 0x300:
+        dos.poke(fcb, b"\0DATA       ")
+    dos(0x1600, dx=0x200)
+    dos.ok(0x3B00, dx=b"SUB")
+    for _ in range(others):
+        assert dos(0x0F00, dx=0x300).al == 0
+    assert dos(0x1500, dx=0x200).al == 0
+    assert (pc.drive / "DATA").stat().st_size == 128
+    assert (pc.drive / "sub/DATA").read_bytes() == b"other"
+
+
+@pytest.mark.parametrize("name", [b"A|B", b"A\x1b[m", b"A<B", b'"A"', b"A.B.C", b"A\nB", b"A;B"])
+def test_names_that_dos_forbids_are_not_created(pc, dos, name):
+    for function in 0x3C00, 0x3900:
+        assert dos.error(function, dx=name, cx=0) == 3
+    assert dos.error(0x5600, dx=b"TEST.COM", di=name) == 3
+    assert os.listdir(pc.drive) == ["test.com"]
+
+
+@pytest.mark.parametrize(
+    "data, code, is_named",
+    [(b"1\n2\n", 1, True), (b"1\n2\n", 0, False), (b"1\r\n", 1, False), (b"\0\n", 1, False)],
+)
+def test_failure_after_unix_line_ends_names_the_file(pc, recwarn, data, code, is_named):
+    (pc.drive / "in.dat").write_bytes(data)
+    reading = "mov dx, name\ndos 3D00h\nxchg ax, bx\nmov cx, 1\ndos 3F00h"
+    pc.run(f"{reading}\nexit {code}\nname: db 'IN.DAT', 0")
+    assert ["unix2dos in.dat" in str(w.message) for w in recwarn] == [True] * is_named
+
+
 def test_fcb_search_rename_and_delete(pc, dos):
     for name in "a.tmp", "b.tmp":
         (pc.drive / name).touch()

@@ -102,9 +102,9 @@ def test_dos_half_of_an_os2_program_runs(pc):
     assert pc.run(with_new_header(b"NE" + bytes(62) + b"DOSCALLS")).code == 0
 
 
-def test_last_page_may_be_short_where_the_header_calls_it_full(pc):
+def test_last_page_is_loaded_whatever_the_header_says_of_it(pc):
     image = exe(pc.assemble("exit 9"))
-    for last_page in b"\0\0", b"\0\2":
+    for last_page in b"\0\0", b"\0\2", b"\xff\1", b"\4\0":
         assert pc.run(image[:2] + last_page + image[4:]).code == 9
 
 
@@ -112,7 +112,7 @@ def test_last_page_may_be_short_where_the_header_calls_it_full(pc):
     "image, cause",
     [
         (b"MZ\x90", "cut short"),
-        (exe(bytes(2000))[:-1], "cut short"),
+        (exe(bytes(2000))[:2048], "cut short"),
         (b"MZ" + b"\xff" * 100, "cut short"),
         (b"MZ" + bytes(100), "damaged header"),
         (exe(bytes(16), extra=(0xFFFF, 0xFFFF)), r"needs 10\d\d KiB; DOS has 6\d\d KiB"),

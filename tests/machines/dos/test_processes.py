@@ -76,8 +76,6 @@ def test_children_that_cannot_run(pc):
     pc.install(b"MZ", "cut.exe")
     with pytest.warns(ChipWarning, match="cut short"):
         assert pc.run(EXECUTE % "CUT.EXE").code == 11
-    with pytest.warns(ChipWarning, match="no COMMAND.COM"):
-        assert pc.run(EXECUTE % "C:\\COMMAND.COM").code == 2
 
 
 def test_overlay_is_relocated_by_the_given_amount(pc, dos):

@@ -64,6 +64,11 @@ def rom_handler(vector: int) -> Far:
     return Far(_HANDLERS.offset + _HANDLER_SIZE * vector, _HANDLERS.segment)
 
 
+SHELL_CALL = 0x2E
+SHELL_PROGRAM = b"\x9c\x9a" + struct.pack("<2H", *rom_handler(SHELL_CALL)) + b"\xeb\xf8"
+"""COMMAND.COM calls the ROM over and over: PUSHF; CALL FAR; JMP back."""
+
+
 def program_handler(memory: Memory, vector: int) -> Far | None:
     """The handler that the program has installed, if any."""
     handler = layout.read_far(memory, 4 * vector)

@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 from emu87.machines.dos.bios.idling import Idling
 from emu87.machines.dos.errors import Stop
-from emu87.machines.dos.host.streams import CODE_PAGE, Stream
+from emu87.machines.dos.host.encodings import CODE_PAGE
+from emu87.machines.dos.host.streams import Stream
 from emu87.machines.machine import Machine
 
 ENTER, END_OF_FILE = 0x0D, 0x1A

@@ -102,6 +102,10 @@ class Screen:
         self.cursor = row, column
         self._transcript.write(data, _rows(self._shown), row, column)
 
+    def clear(self) -> None:
+        self.scroll(Window(0, 0, ROWS, COLUMNS), 0, _PLAIN)
+        self.cursor = 0, 0
+
     def read_cell(self) -> int:
         return self._memory.read_int(self._address + self._cursor_offset(), 2)
 

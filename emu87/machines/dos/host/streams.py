@@ -6,10 +6,9 @@ import termios
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from emu87.machines.dos.host.encodings import CODE_PAGE
 from emu87.machines.host import INPUT_MODES, LOCAL_MODES, SPECIAL_KEYS, is_ready
 from emu87.machines.watchdog import Watchdog
-
-CODE_PAGE = "cp437"
 
 
 class Stream:

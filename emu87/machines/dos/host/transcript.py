@@ -1,6 +1,7 @@
 """Turns changes to a screen of text into a stream that can be read from top to bottom."""
 
-from emu87.machines.dos.host.streams import CODE_PAGE, Stream
+from emu87.machines.dos.host.encodings import CODE_PAGE
+from emu87.machines.dos.host.streams import Stream
 
 ROWS, COLUMNS = 25, 80
 _BLANK_ROW = b" " * COLUMNS

@@ -4,13 +4,15 @@ import os
 import stat
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import count
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import NamedTuple
 
+from emu87.machines import entries
 from emu87.machines.dos.errors import Code, DosError, host_errors
 from emu87.machines.dos.hardware.clock import pack_timestamp
-from emu87.machines.dos.host.streams import CODE_PAGE
+from emu87.machines.dos.host.encodings import CODE_PAGE, to_dos
 from emu87.machines.dos.kernel import names
 from emu87.machines.sandbox import Sandbox
 
@@ -18,6 +20,7 @@ DRIVE_NUMBER = 3
 """Counted from 1 for A:, with 0 for the current drive."""
 READ_ONLY, VOLUME_LABEL, DIRECTORY, ARCHIVE = 0x01, 0x08, 0x10, 0x20
 LARGEST_FILE = 2**31 - 1
+SHELL_NAME = b"COMMAND.COM"
 
 
 class Entry(NamedTuple):
@@ -30,7 +33,8 @@ class Entry(NamedTuple):
 class Place(NamedTuple):
     """Where a DOS path leads. There may be no file yet."""
 
-    host: Path
+    host: PurePath
+    """From the guest's folder."""
     parts: tuple[bytes, ...]
 
     @property
@@ -40,9 +44,6 @@ class Place(NamedTuple):
     @property
     def device(self) -> str | None:
         return names.device(self.parts[-1]) if self.parts else None
-
-    def exists(self) -> bool:
-        return bool(self.device) or os.path.lexists(self.host)
 
 
 def is_this_drive(number: int) -> bool:
@@ -54,18 +55,17 @@ def check_drive(number: int) -> None:
         raise DosError(Code.INVALID_DRIVE)
 
 
-def to_dos(text: str) -> bytes:
-    return text.encode(CODE_PAGE, "replace")
-
-
 class Drive:
     def __init__(self, directory: Path) -> None:
         self._sandbox = Sandbox(directory)
-        self.root = self.current = Place(self._sandbox.root, ())
+        self.root = self.current = Place(PurePath(), ())
         self.searched: list[Place] = []
         """A search remembers its directory by a position in this."""
         # Short names by folder. An entry keeps its position, as searches count on.
-        self._listings: dict[Path, dict[bytes, str]] = {}
+        self._listings: dict[PurePath, dict[bytes, str]] = {}
+
+    def close(self) -> None:
+        self._sandbox.close()
 
     def locate(self, path: bytes) -> Place:
         """Every directory on the way must exist. Wildcards are not allowed."""
@@ -90,7 +90,7 @@ class Drive:
         return place, name
 
     def check_directory(self, place: Place) -> Place:
-        if not os.path.isdir(self.real(place)):
+        if not self.is_directory(place):
             raise DosError(Code.PATH_NOT_FOUND)
         return place
 
@@ -102,31 +102,59 @@ class Drive:
                 raise DosError(Code.PATH_NOT_FOUND)
             return Place(directory.host.parent, directory.parts[:-1])
         short = names.shorten(name)
-        if not short or b"\0" in name:
+        if not short:
             raise DosError(Code.PATH_NOT_FOUND)
         listing = self._listing(directory)
         spelled = name.decode(CODE_PAGE)
         for wanted in (spelled.__eq__, lambda host: host.upper() == spelled.upper()):
             for known, host in listing.items():
-                if wanted(host) and os.path.lexists(directory.host / host):
+                if wanted(host) and self._is_on_host(directory.host / host):
                     return Place(directory.host / host, (*directory.parts, known))
         host = listing.get(short.upper(), "")
-        if not (host and os.path.lexists(directory.host / host)):
+        if not (host and self._is_on_host(directory.host / host)):
+            if not names.is_legal(short):
+                raise DosError(Code.PATH_NOT_FOUND)
             host = short.decode(CODE_PAGE)
         return Place(directory.host / host, (*directory.parts, short.upper()))
 
     @host_errors()
-    def real(self, place: Place, follow_last_link: bool = True) -> Path:
+    def find(self, place: Place, follow_last_link: bool = True) -> entries.Entry:
         """The only way to the host's files. Access is denied where a link leads outside."""
-        return self._sandbox.confine(place.host, follow_last_link)
+        return self._sandbox.find(str(place.host), follow_last_link=follow_last_link)
+
+    def exists(self, place: Place) -> bool:
+        return bool(place.device) or self._is_on_host(place.host)
+
+    def is_directory(self, place: Place) -> bool:
+        return self._is_on_host(place.host) and self.find(place).is_folder()
+
+    def is_same(self, one: Place, other: Place) -> bool:
+        with suppress(OSError):
+            return os.path.samestat(self.find(one).status(), self.find(other).status())
+        return False
+
+    def is_built_in_shell(self, place: Place) -> bool:
+        """C:\\COMMAND.COM is always there, though wildcards do not find it."""
+        return place.parts == (SHELL_NAME,) and not self.exists(place)
+
+    def _is_on_host(self, path: PurePath) -> bool:
+        with suppress(OSError):
+            return self._sandbox.find(str(path), follow_last_link=False).exists()
+        return False
+
+    @host_errors()
+    def free_space(self) -> int:
+        top = self.find(self.root)
+        status = os.fstatvfs(top.folder.descriptor)
+        return status.f_bavail * status.f_frsize
 
     def place_of(self, file: Path) -> Place | None:
         """Where a file of the host is on this drive, if it is."""
         real = Path(os.path.realpath(file))
-        if not real.is_relative_to(self.root.host):
+        if not real.is_relative_to(self._sandbox.root):
             return None
         place = self.root
-        for name in real.relative_to(self.root.host).parts:
+        for name in real.relative_to(self._sandbox.root).parts:
             short_names = {host: short for short, host in self._listing(place).items()}
             if name not in short_names:
                 return None
@@ -135,7 +163,9 @@ class Drive:
 
     @host_errors()
     def entry(self, place: Place) -> Entry:
-        status = self.real(place).stat()
+        if self.is_built_in_shell(place):
+            return Entry(SHELL_NAME, READ_ONLY, pack_timestamp(0), 0)
+        status = self.find(place).status()
         is_directory = stat.S_ISDIR(status.st_mode)
         attributes = DIRECTORY if is_directory else ARCHIVE
         if not status.st_mode & stat.S_IWUSR:
@@ -146,36 +176,44 @@ class Drive:
     @host_errors()
     def set_attributes(self, place: Place, attributes: int) -> None:
         """Of DOS's attributes the host has only read-only, and that only for files."""
-        path = self.real(place)
-        mode = path.stat().st_mode
+        file = self.find(place)
+        mode = file.status().st_mode
         if stat.S_ISREG(mode):
-            path.chmod(mode & ~0o222 if attributes & READ_ONLY else mode | stat.S_IWUSR)
+            file.set_mode(mode & ~0o222 if attributes & READ_ONLY else mode | stat.S_IWUSR)
 
     @host_errors()
     def make_directory(self, place: Place) -> None:
-        self._vacant(place).mkdir()
+        self._vacant(place).make_folder()
 
     @host_errors()
     def remove_directory(self, place: Place) -> None:
-        if self.real(self.check_directory(place)) in (self.real(self.current), self.root.host):
+        self.check_directory(place)
+        if self.is_same(place, self.current) or self.is_same(place, self.root):
             raise DosError(Code.CURRENT_DIRECTORY)
-        self.real(place, follow_last_link=False).rmdir()
+        self.find(place, follow_last_link=False).remove_folder()
 
     @host_errors()
     def delete(self, place: Place) -> None:
         if self.entry(place).attributes & (READ_ONLY | DIRECTORY):
             raise DosError(Code.ACCESS_DENIED)
-        self.real(place, follow_last_link=False).unlink()
+        self.find(place, follow_last_link=False).remove()
 
     @host_errors()
     def rename(self, old: Place, new: Place) -> None:
         self.entry(old)
-        self.real(old, follow_last_link=False).rename(self._vacant(new))
+        self.find(old, follow_last_link=False).rename(self._vacant(new))
 
-    def _vacant(self, place: Place) -> Path:
-        if place.exists():
+    def _vacant(self, place: Place) -> entries.Entry:
+        if self.exists(place):
             raise DosError(Code.ACCESS_DENIED)
-        return self.real(place)
+        return self.find(place)
+
+    def matching(self, directory: Place, pattern: bytes, attributes: int = 0) -> list[Place]:
+        """The places whose names match a padded pattern: one at least."""
+        found = self.search(directory, pattern, attributes)
+        if places := [self.child(directory, entry.name) for _, entry in found]:
+            return places
+        raise DosError(Code.FILE_NOT_FOUND)
 
     def search(
         self, directory: Place, pattern: bytes, attributes: int, start: int = 0
@@ -185,10 +223,12 @@ class Drive:
             return
         listing = self._listings.get(directory.host, {}) if start else self._listing(directory)
         dots = [(b".", "."), (b"..", "..")] if directory.parts else []
-        for position, (name, host) in enumerate([*dots, *listing.items()][start:], start + 1):
+        shell = [(SHELL_NAME, SHELL_NAME.decode())] * (pattern == names.padded(SHELL_NAME))
+        known = dict([*dots, *shell, *listing.items()])
+        for position, (name, host) in enumerate([*known.items()][start:], start + 1):
             if names.matches(pattern, name):
                 try:
-                    entry = self.entry(Place(directory.host / host, (name,)))
+                    entry = self.entry(Place(directory.host / host, (*directory.parts, name)))
                 except DosError:
                     continue  # it has gone, or is a link that leads nowhere or outside
                 if not entry.attributes & DIRECTORY & ~attributes:
@@ -197,7 +237,7 @@ class Drive:
     def _listing(self, directory: Place) -> dict[bytes, str]:
         listing = self._listings.setdefault(directory.host, {})
         try:
-            present = set(os.listdir(self.real(directory)))
+            present = set(self.find(directory).names())
         except OSError:
             return listing
         numbers: dict[bytes, Iterator[int]] = defaultdict(lambda: count(1))

@@ -64,15 +64,14 @@ def _read_exe(image: bytes) -> Executable:
     declared = end - (-last_page % _PAGE if last_page < _PAGE else 0)
     _refuse_other_systems(image, declared, table >= _FULL_HEADER or not relocation_count)
     table_end = table + 4 * relocation_count if relocation_count else 0
-    # Some linkers leave out the length of the last page.
-    needed = max(declared if 0 < last_page < _PAGE else end - _PAGE + 1, table_end)
+    # DOS loads whole pages, whatever the header says of the last, and forgives a short one.
+    needed = max(end - _PAGE + 1, table_end)
     if len(image) < needed:
         raise Error(f"this .EXE is cut short: it has {len(image)} bytes of {needed}")
-    if start >= min(declared, len(image)):
+    if start >= min(end, len(image)):
         raise Error("this .EXE has a damaged header, which leaves no room for code")
     relocations = tuple(map(Far._make, struct.iter_unpack("<2H", image[table:table_end])))
-    # DOS makes room for the whole of the last page.
-    code = image[start:declared]
+    code = image[start:end]
     slack = paragraphs(end - start) - paragraphs(len(code))
     return Executable(
         code, least + slack, most and most + slack, relocations, Far(ip, cs), Far(sp, ss)

@@ -1,19 +1,23 @@
 """What a handle can stand for: a file of the host, or a device."""
 
 import os
+import re
 import stat
 from collections.abc import Callable
-from pathlib import Path
 
 from emu87.machines.dos.errors import Code, DosError, host_errors
 from emu87.machines.dos.hardware.clock import pack_timestamp, unpack_timestamp
 from emu87.machines.dos.kernel.drive import DRIVE_NUMBER, LARGEST_FILE
+from emu87.machines.entries import Entry
 from emu87.machines.host import DISK_FULL
 
 # Bits of the word that IOCTL reports.
 RAW, NOT_AT_END, IS_DEVICE = 0x20, 0x40, 0x80
 _IS_NUL, _UNWRITTEN = 0x04, 0x40
 _DISK_FILE = DRIVE_NUMBER - 1
+_LARGEST_PIPE = 256 << 20
+_SAMPLE_SIZE = 4096
+_BINARY = re.compile(rb"[\x00-\x07]")
 
 
 class OpenFile:
@@ -32,7 +36,7 @@ class OpenFile:
         return len(data)
 
     def has_input(self) -> bool:
-        return False
+        return self.position < self.size()
 
     def size(self) -> int:
         return 0
@@ -61,19 +65,48 @@ class Unplugged(OpenFile):
         return len(data)
 
 
+class MemoryFile(OpenFile):
+    """The shell's own program, or one of its pipes."""
+
+    def __init__(self, contents: bytes = b"") -> None:
+        super().__init__()
+        self.information = _DISK_FILE
+        self.contents = bytearray(contents)
+
+    def read(self, count: int) -> bytes:
+        data = bytes(self.contents[self.position : self.position + count])
+        self.position += len(data)
+        return data
+
+    def write(self, data: bytes) -> int:
+        if self.position + len(data) > _LARGEST_PIPE:
+            return 0
+        self.contents[self.position : self.position + len(data)] = data
+        self.position += len(data)
+        return len(data)
+
+    def size(self) -> int:
+        return len(self.contents)
+
+
 class HostFile(OpenFile):
     @host_errors()
-    def __init__(self, path: Path, flags: int) -> None:
+    def __init__(self, entry: Entry, flags: int) -> None:
         super().__init__()
         self.information = _DISK_FILE | _UNWRITTEN
+        self.name = entry.name
         self._stamp: int | None = None
-        if path.exists():
-            mode = path.stat().st_mode
+        if entry.exists():
+            mode = entry.status().st_mode
             writes = flags & os.O_ACCMODE != os.O_RDONLY
-            # A pipe, socket or device of the host could reach other processes.
             if not stat.S_ISREG(mode) or (writes and not mode & stat.S_IWUSR):
                 raise DosError(Code.ACCESS_DENIED)
-        self._descriptor = os.open(path, flags | os.O_NOFOLLOW | os.O_NONBLOCK, 0o666)
+        self._descriptor = entry.open(flags)
+
+    @host_errors()
+    def is_unix_text(self) -> bool:
+        sample = os.pread(self._descriptor, _SAMPLE_SIZE, 0)
+        return b"\n" in sample.replace(b"\r\n", b"") and not _BINARY.search(sample)
 
     @host_errors()
     def read(self, count: int) -> bytes:
@@ -97,9 +130,6 @@ class HostFile(OpenFile):
             return 0
         self.position += written
         return written
-
-    def has_input(self) -> bool:
-        return self.position < self.size()
 
     def size(self) -> int:
         return min(os.fstat(self._descriptor).st_size, LARGEST_FILE)

@@ -1,6 +1,7 @@
 """The files that are open, and each process's table of handles for them."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from emu87.machines.dos.errors import Code, DosError
 from emu87.machines.dos.kernel.files import OpenFile
@@ -8,9 +9,10 @@ from emu87.machines.dos.layout import DosData, Psp
 from emu87.machines.dos.registers import Far
 from emu87.machines.memory import Memory
 
-STANDARD_INPUT, STANDARD_OUTPUT = 0, 1
+STANDARD_INPUT, STANDARD_OUTPUT, STANDARD_ERROR = 0, 1, 2
 USUAL_COUNT = 20
 UNUSED = 0xFF
+_MOST_FILES = UNUSED
 
 
 class Handles:
@@ -33,16 +35,26 @@ class Handles:
 
     def free_handle(self) -> int:
         handle = self.table().find(UNUSED)
-        if handle < 0 or len(self._files) == UNUSED:
+        if handle < 0 or len(self._files) >= _MOST_FILES:
             raise DosError(Code.TOO_MANY_OPEN_FILES)
         return handle
 
     def add(self, file: OpenFile) -> int:
         handle = self.free_handle()
-        number = next(number for number in range(UNUSED) if number not in self._files)
-        self._files[number] = file
-        self._assign(handle, number)
+        self._assign(handle, self._enter(file))
         return handle
+
+    @contextmanager
+    def redirected(self, handle: int, file: OpenFile) -> Iterator[None]:
+        """Inside, the handle stands for the file, which is then closed."""
+        before = self._number(handle)
+        self._assign(handle, self._enter(file))
+        try:
+            yield
+        finally:
+            with suppress(DosError):
+                self.close(handle)
+            self._set(handle, before)
 
     def duplicate(self, handle: int, copy: int) -> None:
         number = self._number(handle)
@@ -92,6 +104,13 @@ class Handles:
         if handle >= len(table) or table[handle] not in self._files:
             raise DosError(Code.INVALID_HANDLE)
         return table[handle]
+
+    def _enter(self, file: OpenFile) -> int:
+        number = next((number for number in range(_MOST_FILES) if number not in self._files), None)
+        if number is None:
+            raise DosError(Code.TOO_MANY_OPEN_FILES)
+        self._files[number] = file
+        return number
 
     def _assign(self, handle: int, number: int) -> None:
         self._files[number].references += 1

@@ -8,7 +8,7 @@ _DEVICES = frozenset(
 
 _LETTER = rb'[^\x00-\x20."/\\\[\]:|<>+=;,]'
 _FCB_NAME = re.compile(rb"[ \t]*(?:([A-Za-z]):)?(%s*)(?:\.(%s*))?" % (_LETTER, _LETTER))
-_FORBIDDEN = re.compile(rb'[\x00-\x20."\\\[\]:|<>+=;,*?]')
+_FORBIDDEN = re.compile(rb'[\x00-\x20\x7f."\\\[\]:|<>+=;,*?]')
 
 
 def device(name: bytes) -> str | None:
@@ -27,6 +27,11 @@ def shorten(name: bytes) -> bytes:
 def is_short(name: bytes) -> bool:
     stem, _, extension = name.partition(b".")
     return bool(stem) and shorten(name) == name and not _FORBIDDEN.search(stem + extension)
+
+
+def is_legal(name: bytes) -> bool:
+    """Whether DOS would make a file of this shortened name. It lets blanks pass."""
+    return is_short(name.replace(b" ", b"_"))
 
 
 def alias(name: bytes, number: int) -> bytes:
@@ -52,6 +57,12 @@ def dotted(field: bytes) -> bytes:
 def matches(pattern: bytes, name: bytes) -> bool:
     """The pattern is padded."""
     return all(wanted in (ord("?"), got) for wanted, got in zip(pattern, padded(name), strict=True))
+
+
+def renamed(name: bytes, pattern: bytes) -> bytes:
+    """The new name that a padded pattern gives: where it has `?`, the old letter stays."""
+    pairs = zip(padded(name), pattern, strict=True)
+    return dotted(bytes(old if new == ord("?") else new for old, new in pairs))
 
 
 def parse(text: bytes) -> tuple[int, bytes, int]:

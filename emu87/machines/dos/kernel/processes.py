@@ -9,20 +9,28 @@ from emu87.machines.dos.bios.firmware import CPM_ENTRY
 from emu87.machines.dos.errors import Code, DosError
 from emu87.machines.dos.kernel import names
 from emu87.machines.dos.kernel.arena import Arena, NoRoom, paragraphs
-from emu87.machines.dos.kernel.drive import is_this_drive
+from emu87.machines.dos.kernel.drive import SHELL_NAME, is_this_drive
 from emu87.machines.dos.kernel.executable import Executable
 from emu87.machines.dos.kernel.handles import UNUSED, USUAL_COUNT, Handles
 from emu87.machines.dos.layout import Psp
 from emu87.machines.dos.registers import Far, Registers
 from emu87.machines.memory import Memory
 
-_ENVIRONMENT = b"COMSPEC=C:\\COMMAND.COM\0PATH=C:\\\0PROMPT=$P$G\0\0"
+_USUAL_VARIABLES = {b"COMSPEC": b"C:\\" + SHELL_NAME, b"PATH": b"C:\\", b"PROMPT": b"$P$G"}
+_ROOM_FOR_VARIABLES = layout.FIRST_BLOCK - layout.SHELL_ENVIRONMENT << 4
 _LARGEST_ENVIRONMENT = 0x8000
-_LONGEST_TAIL = 126
+LONGEST_TAIL = 126
 _PSP_SIZE = paragraphs(Psp.SIZE)
 _EXIT_VECTORS = 4 * 0x22  # where to go at the end, on Ctrl-Break, and on a critical error
 _SAVED_REGISTERS = ("ax", "bx", "cx", "dx", "si", "di", "bp", "ds", "es")
 _INITIAL_FLAGS = 0x0202
+
+
+Variables = dict[bytes, bytes]
+
+
+def pack_variables(variables: Variables) -> bytes:
+    return b"\0".join(name + b"=" + value for name, value in variables.items()) + b"\0\0"
 
 
 class Command(NamedTuple):
@@ -37,10 +45,9 @@ class Command(NamedTuple):
     """The segment to copy; 0 for the parent's."""
 
     @classmethod
-    def typed(cls, path: bytes, arguments: list[bytes]) -> "Command":
-        tail = b"".join(b" " + argument for argument in arguments)
-        if len(tail) > _LONGEST_TAIL:
-            raise Error(f"the arguments take {len(tail)} characters; DOS allows {_LONGEST_TAIL}")
+    def typed(cls, path: bytes, tail: bytes) -> "Command":
+        if len(tail) > LONGEST_TAIL:
+            raise Error(f"the arguments take {len(tail)} characters; DOS allows {LONGEST_TAIL}")
         parsed = map(names.parse, [*tail.split(), b"", b""][:2])
         first, second = (bytes([drive]) + name for drive, name, _ in parsed)
         return cls(path, bytes([len(tail)]) + tail + b"\r", first, second)
@@ -56,13 +63,30 @@ class Processes:
         self._dos.process = layout.SHELL
         shell = self.make_psp(layout.SHELL, layout.SHELL_ENVIRONMENT)
         shell.environment = layout.SHELL_ENVIRONMENT
-        memory.write(shell.environment << 4, _ENVIRONMENT)
         table = Far(Psp.HANDLES_OFFSET, shell.segment)
         handles.place_table(shell, table, bytes([UNUSED] * USUAL_COUNT))
 
     @property
     def current(self) -> Psp:
         return Psp(self._memory, self._dos.process)
+
+    def set_first_variables(self, variables: Variables) -> None:
+        """Those of the first program's parent, beside the usual ones. No value removes one."""
+        strings = pack_variables({n: v for n, v in (_USUAL_VARIABLES | variables).items() if v})
+        if len(strings) > _ROOM_FOR_VARIABLES:
+            raise Error(
+                f"the environment takes {len(strings)} bytes; DOS has {_ROOM_FOR_VARIABLES}"
+            )
+        self._memory.write(layout.SHELL_ENVIRONMENT << 4, strings)
+
+    def variables(self, segment: int = 0) -> bytes:
+        """The strings of an environment, with a zero between them; by default the current one's."""
+        segment = segment or self.current.environment
+        strings = self._memory.read(segment << 4, _LARGEST_ENVIRONMENT) if segment else b"\0\0"
+        variables, end, _ = strings.partition(b"\0\0")
+        if not end:
+            raise DosError(Code.INVALID_ENVIRONMENT)
+        return variables
 
     def make_psp(self, segment: int, end_of_memory: int) -> Psp:
         """It starts as a copy of the current one."""
@@ -83,7 +107,7 @@ class Processes:
 
     def start(self, program: Executable, command: Command) -> None:
         """Load a program and jump to it. At its end the current one goes on from here."""
-        strings = self._environment(command)
+        strings = self.variables(command.environment) + b"\0\0\1\0" + command.path + b"\0"
         environment = self._arena.allocate(paragraphs(len(strings)), self._dos.process)
         least = _PSP_SIZE + program.size + program.least_extra
         loads_high = program.most_extra == 0
@@ -134,14 +158,6 @@ class Processes:
         r, sp = self._registers, self._registers.sp
         r.push(*(getattr(r, name) for name in _SAVED_REGISTERS))
         self.current.stack, r.sp = Far(r.sp, r.ss), sp
-
-    def _environment(self, command: Command) -> bytes:
-        segment = command.environment or self.current.environment
-        strings = self._memory.read(segment << 4, _LARGEST_ENVIRONMENT) if segment else b"\0\0"
-        variables, end, _ = strings.partition(b"\0\0")
-        if not end:
-            raise DosError(Code.INVALID_ENVIRONMENT)
-        return variables + b"\0\0\1\0" + command.path + b"\0"
 
     def _enter(self, program: Executable, psp: Psp, segment: int) -> None:
         """Small programs count on these values, which no manual promises."""

@@ -5,7 +5,6 @@ from functools import partial
 
 from emu87.machines.dos.bios.keyboard import END_OF_FILE, ENTER, edit_line
 from emu87.machines.dos.errors import DosError, Stop
-from emu87.machines.dos.kernel.console import ConsoleFile
 from emu87.machines.dos.kernel.handles import STANDARD_INPUT, STANDARD_OUTPUT
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Registers
@@ -22,19 +21,9 @@ def _write(pc: Pc, data: bytes, handle: int = STANDARD_OUTPUT) -> None:
         pc.handles[handle].write(data)
 
 
-def _take(pc: Pc) -> int:
-    file = pc.handles[STANDARD_INPUT]
-    if isinstance(file, ConsoleFile):
-        return pc.console.take_character()
-    if data := file.read(1):
-        return data[0]
-    pc.keyboard.note_read_past_end()
-    return END_OF_FILE
-
-
 @serves(DOS, 0x01)
 def read_with_echo(pc: Pc, r: Registers) -> None:
-    r.al = _take(pc)
+    r.al = pc.take_character()
     if r.al != END_OF_FILE:
         _write(pc, bytes([r.al]))
 
@@ -62,13 +51,13 @@ def direct_console(pc: Pc, r: Registers) -> None:
         write_character(pc, r)
     else:
         r.zero = not pc.handles[STANDARD_INPUT].has_input()
-        r.al = 0 if r.zero else _take(pc)
+        r.al = 0 if r.zero else pc.take_character()
 
 
 @serves(DOS, 0x07)
 @serves(DOS, 0x08)
 def read_character(pc: Pc, r: Registers) -> None:
-    r.al = _take(pc)
+    r.al = pc.take_character()
 
 
 @serves(DOS, 0x09)
@@ -83,7 +72,7 @@ def write_string(pc: Pc, r: Registers) -> None:
 @serves(DOS, 0x0A)
 def read_line(pc: Pc, r: Registers) -> None:
     if room := pc.memory.read_int(r.ds_dx, 1):
-        line, ending = edit_line(partial(_take, pc), partial(_write, pc), room - 1)
+        line, ending = edit_line(pc.take_character, partial(_write, pc), room - 1)
         if ending == END_OF_FILE and not line and room > 1:
             line = bytes([END_OF_FILE])
         _write(pc, bytes([ENTER]))

@@ -1,6 +1,5 @@
 """DOS's calls on paths, directories and drives."""
 
-import os
 import struct
 
 from emu87.machines.dos import layout
@@ -43,8 +42,7 @@ def free_space(pc: Pc, r: Registers) -> None:
     if not is_this_drive(r.dl):
         r.ax = 0xFFFF
         return
-    host = os.statvfs(pc.drive.root.host)
-    free = host.f_bavail * host.f_frsize // (_SECTOR_SIZE * _SECTORS_A_CLUSTER)
+    free = pc.drive.free_space() // (_SECTOR_SIZE * _SECTORS_A_CLUSTER)
     r.ax, r.bx, r.cx, r.dx = _SECTORS_A_CLUSTER, min(free, _CLUSTERS), _SECTOR_SIZE, _CLUSTERS
 
 

@@ -1,16 +1,11 @@
-"""The file calls of DOS 1, on file control blocks.
+"""The file calls of DOS 1, on file control blocks."""
 
-Programs copy these blocks, use them after closing and never close them, so each call opens its
-file anew by name.
-"""
-
-import os
 import struct
-from contextlib import closing
 
-from emu87.machines.dos.errors import Code, DosError
+from emu87.machines.dos.errors import DosError
 from emu87.machines.dos.kernel import names
 from emu87.machines.dos.kernel.drive import DRIVE_NUMBER, Place, check_drive, is_this_drive
+from emu87.machines.dos.kernel.files import OpenFile
 from emu87.machines.dos.kernel.searches import Search
 from emu87.machines.dos.layout import Bytes, Number, Structure, read_string
 from emu87.machines.dos.pc import Pc
@@ -35,6 +30,8 @@ class Fcb(Structure):
     new_name = Bytes(17, 11)
     date = Number(20)
     time = Number(22)
+    file_number = Number(24, 4)
+    """Among the bytes that are reserved for DOS."""
     record = Number(32, 1)
     random_record = Number(33, 3)
 
@@ -51,17 +48,19 @@ class Fcb(Structure):
     def places(self) -> list[Place]:
         """The files that the name matches: one at least."""
         check_drive(self.drive)
-        drive = self._pc.drive
-        found = drive.search(drive.current, self.name.upper(), self.attributes)
-        if places := [drive.child(drive.current, entry.name) for _, entry in found]:
-            return places
-        raise DosError(Code.FILE_NOT_FOUND)
+        return self._pc.drive.matching(self._pc.drive.current, self.name.upper(), self.attributes)
 
     def place(self) -> Place:
         check_drive(self.drive)
         if b"?" in self.name:
             return self.places()[0]
         return self._pc.drive.locate(names.dotted(self.name))
+
+    def file(self) -> OpenFile:
+        """The one that was opened, whatever has become of its name or the current directory."""
+        if self.file_number not in self._pc.fcb_files:
+            self.file_number = self._pc.fcb_files.add(self.place())
+        return self._pc.fcb_files[self.file_number]
 
     @property
     def sequential_record(self) -> int:
@@ -79,13 +78,13 @@ class Fcb(Structure):
             r.al = _SEGMENT_OVERRUN
             return 0
         try:
-            with closing(pc.open(self.place(), os.O_WRONLY if writes else os.O_RDONLY)) as file:
-                file.position = first * size
-                if writes:
-                    moved = file.write(pc.memory.read(area.linear, count * size)) // size
-                    self.size, r.al = file.size(), _DONE if moved == count else _DISK_FULL
-                    return moved
-                data = file.read(count * size)
+            file = self.file()
+            file.position = first * size
+            if writes:
+                moved = file.write(pc.memory.read(area.linear, count * size)) // size
+                self.size, r.al = file.size(), _DONE if moved == count else _DISK_FULL
+                return moved
+            data = pc.read(file, count * size)
         except DosError:
             data = b""
         moved = -(-len(data) // size)
@@ -98,14 +97,15 @@ class Fcb(Structure):
 @serves(DOS, 0x16)
 def open_or_create(pc: Pc, r: Registers) -> None:
     fcb = Fcb(pc)
-    flags = os.O_RDONLY if r.ah == 0x0F else os.O_RDWR | os.O_CREAT | os.O_TRUNC
-    with closing(pc.open(fcb.place(), flags)) as file:
-        fcb.size, (fcb.date, fcb.time) = file.size(), divmod(file.timestamp(), 0x10000)
+    fcb.file_number = pc.fcb_files.add(fcb.place(), creates=r.ah == 0x16)
+    file = fcb.file()
+    fcb.size, (fcb.date, fcb.time) = file.size(), divmod(file.timestamp(), 0x10000)
     fcb.drive, fcb.block, fcb.record_size, r.al = DRIVE_NUMBER, 0, _USUAL_RECORD_SIZE, _DONE
 
 
-@serves(DOS, 0x10, reversible=True)
+@serves(DOS, 0x10)
 def close(pc: Pc, r: Registers) -> None:
+    pc.fcb_files.close(Fcb(pc).file_number)
     r.al = _DONE
 
 
@@ -136,9 +136,7 @@ def delete(pc: Pc, r: Registers) -> None:
 def rename(pc: Pc, r: Registers) -> None:
     fcb = Fcb(pc)
     for place in fcb.places():
-        pairs = zip(names.padded(place.parts[-1]), fcb.new_name, strict=True)
-        name = bytes(old if new == ord("?") else new for old, new in pairs)
-        pc.drive.rename(place, pc.drive.locate(names.dotted(name)))
+        pc.drive.rename(place, pc.drive.locate(names.renamed(place.parts[-1], fcb.new_name)))
     r.al = _DONE
 
 

@@ -54,14 +54,14 @@ def create_temporary(pc: Pc, r: Registers) -> None:
     if directory[-1:] not in b"\\/:":
         directory += b"\\"
     paths = (directory + b"TMP%05d" % number for number in count())
-    path = next(path for path in paths if not pc.drive.locate(path).exists())
+    path = next(path for path in paths if not pc.exists(pc.drive.locate(path)))
     r.ax = _create(pc, pc.drive.locate(path), r.cx)
     pc.memory.write(r.ds_dx, path + b"\0")
 
 
 @serves(DOS, 0x5B)
 def create_new(pc: Pc, r: Registers) -> None:
-    if pc.place_at(r.ds_dx).exists():
+    if pc.exists(pc.place_at(r.ds_dx)):
         raise DosError(Code.FILE_EXISTS)
     create(pc, r)
 
@@ -69,9 +69,9 @@ def create_new(pc: Pc, r: Registers) -> None:
 @serves(DOS, 0x6C)
 def open_or_create(pc: Pc, r: Registers) -> None:
     place, (if_absent, if_present) = pc.place_at(r.ds_si), divmod(r.dl, 16)
-    if not place.exists() and if_absent:
+    if not pc.exists(place) and if_absent:
         r.ax, r.cx = _create(pc, place, r.cx, r.bl), _CREATED
-    elif not place.exists() or if_present == 1:
+    elif not pc.exists(place) or if_present == 1:
         r.ax, r.cx = _open(pc, place, r.bl), _OPENED
     elif if_present:
         r.ax, r.cx = _create(pc, place, r.cx, r.bl), _REPLACED
@@ -86,7 +86,7 @@ def close(pc: Pc, r: Registers) -> None:
 
 @serves(DOS, 0x3F)
 def read(pc: Pc, r: Registers) -> None:
-    data = pc.handles[r.bx].read(r.cx)
+    data = pc.read(pc.handles[r.bx], r.cx)
     pc.memory.write(r.ds_dx, data)
     r.ax = len(data)
 

@@ -1,22 +1,21 @@
 """DOS's calls for memory, and for starting and ending programs."""
 
-import os
-from contextlib import closing, suppress
+from contextlib import suppress
 
-from emu87.errors import Error
+from emu87.machines.dos import layout
+from emu87.machines.dos.bios.firmware import SHELL_CALL, SHELL_PROGRAM
 from emu87.machines.dos.errors import Code, DosError, Stop
 from emu87.machines.dos.kernel.arena import NoRoom, paragraphs
-from emu87.machines.dos.kernel.drive import Place
-from emu87.machines.dos.kernel.executable import Executable, read_executable
-from emu87.machines.dos.kernel.processes import Command
-from emu87.machines.dos.layout import Number, Pointer, Structure
+from emu87.machines.dos.kernel.drive import SHELL_NAME
+from emu87.machines.dos.kernel.executable import read_executable
+from emu87.machines.dos.kernel.processes import LONGEST_TAIL, Command
+from emu87.machines.dos.layout import Number, Pointer, Psp, Structure
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Registers
 from emu87.machines.dos.services.table import DOS, Services
 
 _RESIDENT = 0x0300
 _SMALLEST_RESIDENT = 6
-_LARGEST_LOAD = 2 << 20
 
 serves = Services()
 
@@ -72,19 +71,6 @@ def link_upper_memory(pc: Pc, r: Registers) -> None:
     raise DosError(Code.INVALID_FUNCTION)  # there is none
 
 
-def _read_program(pc: Pc, place: Place) -> Executable:
-    if place.parts == (b"COMMAND.COM",) and not place.exists():
-        pc.warn("a shell command", "fails: there is no COMMAND.COM")
-    if place.device:
-        raise DosError(Code.FILE_NOT_FOUND)
-    with closing(pc.open(place, os.O_RDONLY)) as file:
-        try:
-            return read_executable(file.read(_LARGEST_LOAD))
-        except Error as error:
-            pc.warn(f"loading {place.host.name}", f"fails: {error}")
-            raise DosError(Code.INVALID_FORMAT) from None
-
-
 @serves(DOS, 0x4B, 0x00)
 def execute(pc: Pc, r: Registers) -> None:
     place, parameters = pc.place_at(r.ds_dx), ProgramParameters(pc.memory, r.es_bx)
@@ -95,12 +81,12 @@ def execute(pc: Pc, r: Registers) -> None:
         pc.memory.read(parameters.second_fcb.linear, 12),
         parameters.environment,
     )
-    pc.processes.start(_read_program(pc, place), command)
+    pc.processes.start(pc.read_program(place), command)
 
 
 @serves(DOS, 0x4B, 0x03)
 def load_overlay(pc: Pc, r: Registers) -> None:
-    overlay = _read_program(pc, pc.place_at(r.ds_dx))
+    overlay = pc.read_program(pc.place_at(r.ds_dx))
     parameters = OverlayParameters(pc.memory, r.es_bx)
     pc.memory.write(parameters.segment << 4, overlay.relocated(parameters.relocation))
 
@@ -116,6 +102,27 @@ def _end(pc: Pc, return_code: int, resident_size: int | None = None) -> None:
         raise Stop("a program has ended with DOS's memory control blocks destroyed") from None
     if not has_parent:
         pc.machine.exit(return_code & 0xFF)
+
+
+@serves(SHELL_CALL)
+def shell_command(pc: Pc, r: Registers) -> None:
+    """The built-in shell calls this for each step of its work; other programs, with a command."""
+    from emu87.machines.dos.shell.interpreter import Shell
+
+    process = pc.processes.current
+    if pc.memory.read(process.address + Psp.SIZE, len(SHELL_PROGRAM)) != SHELL_PROGRAM:
+        tail = b" /C " + pc.memory.read(r.ds_si + 1, pc.memory.read_int(r.ds_si, 1))
+        command = Command.typed(b"C:\\" + SHELL_NAME, tail[:LONGEST_TAIL])
+        pc.processes.start(read_executable(SHELL_PROGRAM), command)
+        return
+    if process.segment not in pc.shells:
+        pc.shells[process.segment] = Shell(pc).work()
+    try:
+        next(pc.shells[process.segment])
+    except StopIteration:
+        del pc.shells[process.segment]
+        # COMMAND.COM returns 0, but the user of a batch file wants to hear of its failure.
+        _end(pc, pc.dos.return_code & 0xFF if process.parent == layout.SHELL else 0)
 
 
 @serves(0x20)
