@@ -29,7 +29,6 @@ class LazyFolder(PosixPath):
     """Where the guest believes it to be."""
     fill: Callable[[Entry], None]
     """Told of each entry before it is used, beginning with the folder itself."""
-    provide: Callable[[Path], Path]
 
 
 class _Tree(NamedTuple):
@@ -52,8 +51,7 @@ class Sandbox:
         self.root = real
         """The guest's folder, by the path that the guest knows."""
         self._fill: Callable[[Entry], None] = lambda _: None
-        self._provide = getattr(directory, "provide", None)
-        if isinstance(directory, LazyFolder) and not self._provide:
+        if isinstance(directory, LazyFolder):
             self.root, self._fill = Path(os.path.realpath(directory.original)), directory.fill
         self._system = Path(os.path.realpath(system))
         self._own = _Tree(Folder(real), self.root.parts[1:], real)
@@ -97,8 +95,6 @@ class Sandbox:
 
         Raises PermissionError if it ends outside, and OSError if a folder on the way is missing.
         """
-        if self._provide:
-            path = self._provide(self.root / (self.path_of(start) if start else "") / path)
         place, entry, wants_folder = self._walk(str(path), start, follow_last_link, self._trees)
         if entry:
             is_own = self._tree_of(entry.folder) is self._own
@@ -196,27 +192,6 @@ class Sandbox:
 
     def _names_down_to(self, folder: Folder) -> list[str]:
         return [_name_of(*pair) for pair in pairwise(self._ancestry(folder))][::-1]
-
-    def confine(self, path: Path, follow_last_link: bool = True) -> Path:
-        """The real place of a path, which starts from the root unless it is absolute."""
-        if self.root != self._own.host_path:
-            return self.host_path_of(self.find(path, None, follow_last_link))
-        path = (self._provide or Path)(self.root / path)
-        if follow_last_link or path.name in ("", ".."):
-            real = _real(path)
-        else:
-            real = _real(path.parent) / path.name
-        if not real.is_relative_to(self.root):
-            raise PermissionError(errno.EACCES, "outside the guest's folder", str(path))
-        return real
-
-
-def _real(path: Path) -> Path:
-    with suppress(RecursionError):
-        real = os.path.realpath(path)
-        if os.path.realpath(real) == real:
-            return Path(real)
-    raise failure(errno.ELOOP)
 
 
 def _steps(path: str) -> list[str]:

@@ -55,6 +55,8 @@ def _handling(numbers: Iterable[int], handler: Callable[[int, object], None]) ->
 class Watchdog:
     def __init__(self, request_stop: Callable[[], None]) -> None:
         self._request_stop = request_stop
+        self.period = PERIOD
+        """Between nudges. It may be changed during a run."""
         self.nudges = True
         """Off for a caller that bounds each run itself, and needs it to end at the same place."""
         self._interruption: KeyboardInterrupt | None = None
@@ -97,7 +99,7 @@ class Watchdog:
             self.check()
 
     def _nudge(self, finished: threading.Event) -> None:
-        while not finished.wait(PERIOD):
+        while not finished.wait(self.period):
             if self.nudges:
                 self._request_stop()
 

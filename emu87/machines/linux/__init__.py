@@ -1,1 +1,1 @@
-"""A Linux process: one static 32-bit program, and as much of the kernel as it talks to."""
+"""A Linux process: one i386 or x86-64 program, and as much of the kernel as it talks to."""

@@ -7,8 +7,9 @@ from typing import Any
 from unicorn import UC_PROT_ALL, UC_PROT_EXEC, UC_PROT_READ, UC_PROT_WRITE
 
 from emu87.hook.guest import PAGE_SIZE
+from emu87.machines.host import failure
 from emu87.machines.launch import MEMORY_LIMIT
-from emu87.machines.linux.calls import failure
+from emu87.machines.linux.abi import Abi
 from emu87.machines.linux.paging import MAPPED, USER_END, PagedMemory, pages_of
 
 LOWEST_ADDRESS = PAGE_SIZE
@@ -23,8 +24,10 @@ _FREE = b"\0"
 class AddressSpace:
     """Methods that change the map take whole pages."""
 
-    def __init__(self, memory: PagedMemory, reading_implies_executing: bool) -> None:
+    def __init__(self, memory: PagedMemory, abi: Abi, reading_implies_executing: bool) -> None:
         self.memory = memory
+        self.abi = abi
+        """That of the system call in hand, by which `pack` and `unpack` lay structures out."""
         self.mapped_size = 0
         self._implied = UC_PROT_READ | (UC_PROT_EXEC if reading_implies_executing else 0)
 
@@ -93,7 +96,7 @@ class AddressSpace:
 
     def read(self, address: int, size: int) -> bytes:
         self.check(UC_PROT_READ, address, size)
-        return self.memory.backing[address : address + size]
+        return self.memory.read(address, size)
 
     def write(self, address: int, data: bytes) -> None:
         self.check(UC_PROT_WRITE, address, len(data))
@@ -101,15 +104,17 @@ class AddressSpace:
             self.memory.write(address, data)
 
     def unpack(self, layout: str, address: int) -> tuple[Any, ...]:
-        return struct.unpack(f"<{layout}", self.read(address, struct.calcsize(f"<{layout}")))
+        fields = self.abi.struct(layout)
+        return fields.unpack(self.read(address, fields.size))
 
     def pack(self, layout: str, address: int, *values: object) -> None:
         try:
-            self.write(address, struct.pack(f"<{layout}", *values))
+            self.write(address, self.abi.struct(layout).pack(*values))
         except struct.error:
             raise failure(errno.EOVERFLOW) from None
 
     def read_string(self, address: int) -> bytes:
+        self.check(UC_PROT_READ, address, 1)
         end = self.memory.backing.find(b"\0", address, address + _LONGEST_PATH)
         if end < 0:
             raise failure(errno.ENAMETOOLONG)

@@ -2,18 +2,23 @@
 
 import errno
 import inspect
-import os
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar
 
-from emu87.isa.instruction import BP, BX, CX, DI, DX, SI
+from emu87.machines.linux.abi import I386, X86_64, Abi
+from emu87.machines.linux.numbers import NUMBERS
 
 Method = TypeVar("Method", bound=Callable[..., int | None])
 
-WORD = 0xFFFFFFFF
-_ARGUMENTS = BX, CX, DX, SI, DI, BP
+# The annotation of a call's parameter says how to read it. Plain `int` is an unsigned word.
+Int = Annotated[int, "int"]
+Long = Annotated[int, "long"]
+Offset = Annotated[int, "long long"]
+"""It takes two registers on i386."""
+
+DWORD = 0xFFFFFFFF
 
 # The host may number its errors differently, so they are matched by name.
 _FIRST_ERRORS = (
@@ -30,29 +35,39 @@ _GUEST_ERRORS: dict[int | None, int] = {
     errno.EDQUOT: 122,
 }
 
-_numbers: dict[object, dict[int, dict[str, Any]]] = defaultdict(dict)
+_names: dict[object, dict[str, dict[str, Any]]] = defaultdict(dict)
 _reversible: set[object] = set()
 
 
 class Call(NamedTuple):
     method: Callable[..., int | None]
-    parameters: dict[str, int]
-    """The register that gives each."""
+    parameters: dict[str, object]
+    """The annotation of each that the registers give."""
     is_reversible: bool
 
-    def perform(self, registers: Sequence[int]) -> int:
-        arguments = {name: registers[number] & WORD for name, number in self.parameters.items()}
+    def perform(self, abi: Abi, register: Callable[[int], int]) -> int:
+        words = (register(number) & abi.largest_word for number in abi.arguments)
+        arguments = {name: _argument(kind, words, abi) for name, kind in self.parameters.items()}
         return self.method(**arguments) or 0
 
 
-def serves(number: int, /, **fixed: object) -> Callable[[Method], Method]:
-    """Make a method the system call of that number. Returning None is returning 0.
+def _argument(kind: object, words: Iterator[int], abi: Abi) -> int:
+    word = next(words)
+    if kind is int:
+        return word
+    if kind is Offset and abi.bits == 32:
+        return signed(next(words) << 32 | word, 64)
+    return signed(word, 32 if kind is Int else abi.bits)
+
+
+def serves(*names: str, **fixed: object) -> Callable[[Method], Method]:
+    """Make a method the system calls of those names. Returning None is returning 0.
 
     Most old calls are a newer one with some arguments `fixed`. The registers give the others.
     """
 
     def register(method: Method) -> Method:
-        _numbers[method][number] = fixed
+        _names[method].update(dict.fromkeys(names, fixed))
         return method
 
     return register
@@ -64,32 +79,28 @@ def reversible(method: Method) -> Method:
     return method
 
 
-def table_of(*services: object) -> dict[int, Call]:
-    """The system calls among the methods of these objects, by number."""
+def table_of(*services: object) -> dict[tuple[Abi, int], Call]:
+    """The system calls among the methods of these objects, by ABI and number."""
     table = {}
     for service in services:
         for function in filter(inspect.isfunction, vars(type(service)).values()):
-            for number, fixed in _numbers.get(function, {}).items():
-                names = function.__code__.co_varnames[1 : function.__code__.co_argcount]
-                free = [name for name in names if name not in fixed]
-                parameters = dict(zip(free, _ARGUMENTS, strict=False))
+            for name, fixed in _names.get(function, {}).items():
+                parameters = {
+                    parameter: kind
+                    for parameter, kind in function.__annotations__.items()
+                    if parameter not in (*fixed, "return")
+                }
                 method = partial(function, service, **fixed)
-                table[number] = Call(method, parameters, function in _reversible)
+                for abi, number in zip((I386, X86_64), NUMBERS[name], strict=True):
+                    if number is not None:
+                        table[abi, number] = Call(method, parameters, function in _reversible)
     return table
-
-
-def failure(host_errno: int) -> OSError:
-    """A call fails by raising OSError, whether the host's own or this."""
-    return OSError(host_errno, os.strerror(host_errno))
 
 
 def result_of(error: OSError) -> int:
     return -_GUEST_ERRORS.get(error.errno, _GUEST_ERRORS[errno.EIO])
 
 
-def signed(word: int) -> int:
-    return word - (word >> 31 << 32)
-
-
-def signed_pair(low: int, high: int) -> int:
-    return signed(high) << 32 | low
+def signed(word: int, bits: int) -> int:
+    half = 1 << bits - 1
+    return (word + half) % (2 * half) - half

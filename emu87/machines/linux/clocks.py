@@ -4,9 +4,10 @@ import errno
 from collections.abc import Callable
 from typing import NamedTuple
 
+from emu87.machines.host import failure
 from emu87.machines.launch import SECOND
 from emu87.machines.linux.address_space import AddressSpace
-from emu87.machines.linux.calls import WORD, failure, serves, signed
+from emu87.machines.linux.calls import Int, serves
 
 TICKS_PER_SECOND = 100
 
@@ -14,7 +15,7 @@ _TIME_OF_DAY, _OWN_TIME = (0, 5, 8, 11), (2, 3)
 _LAST_CLOCK = 11
 _UPTIME_AT_START = 1000 * SECOND  # programs take 0 for "never"
 _CHILDREN = -1
-_USAGE_SIZE = 72
+_USAGE = "18l"
 
 
 class TimeLayout(NamedTuple):
@@ -24,8 +25,8 @@ class TimeLayout(NamedTuple):
     unit: int
 
 
-MICROSECONDS = TimeLayout("ii", 1000)
-NANOSECONDS = TimeLayout("ii", 1)
+MICROSECONDS = TimeLayout("ll", 1000)
+NANOSECONDS = TimeLayout("ll", 1)
 WIDE_NANOSECONDS = TimeLayout("qi4x", 1)
 
 
@@ -65,46 +66,46 @@ class Clocks:
     def now(self, clock: int) -> int:
         if clock in _TIME_OF_DAY:
             return self.time_of_day()
-        if clock in _OWN_TIME or signed(clock) < 0:  # a negative number names a process's clock
+        if clock in _OWN_TIME or clock < 0:  # a negative number names a process's clock
             return self.own_time()
         if clock > _LAST_CLOCK:
             raise failure(errno.EINVAL)
         return self.uptime()
 
-    @serves(13)
+    @serves("time")
     def time(self, address: int) -> int:
-        seconds = self.time_of_day() // SECOND & WORD
+        seconds = self.time_of_day() // SECOND
         if address:
-            self._space.pack("I", address, seconds)
+            self._space.pack("L", address, seconds)
         return seconds
 
-    @serves(78)
+    @serves("gettimeofday")
     def gettimeofday(self, address: int, zone: int) -> None:
         write_time(self._space, address, MICROSECONDS, self.time_of_day())
         if zone:
             self._space.pack("2i", zone, 0, 0)
 
-    @serves(265, layout=NANOSECONDS)
-    @serves(403, layout=WIDE_NANOSECONDS)
-    def clock_gettime(self, clock: int, address: int, layout: TimeLayout) -> None:
+    @serves("clock_gettime", layout=NANOSECONDS)
+    @serves("clock_gettime64", layout=WIDE_NANOSECONDS)
+    def clock_gettime(self, clock: Int, address: int, layout: TimeLayout) -> None:
         write_time(self._space, address, layout, self.now(clock))
 
-    @serves(266, layout=NANOSECONDS)
-    @serves(406, layout=WIDE_NANOSECONDS)
-    def clock_getres(self, clock: int, address: int, layout: TimeLayout) -> None:
-        if signed(clock) > _LAST_CLOCK:
+    @serves("clock_getres", layout=NANOSECONDS)
+    @serves("clock_getres_time64", layout=WIDE_NANOSECONDS)
+    def clock_getres(self, clock: Int, address: int, layout: TimeLayout) -> None:
+        if clock > _LAST_CLOCK:
             raise failure(errno.EINVAL)
         write_time(self._space, address, layout, 1)
 
-    @serves(43)
+    @serves("times")
     def times(self, address: int) -> int:
         tick = SECOND // TICKS_PER_SECOND
         if address:
-            self._space.pack("I12x", address, self.own_time() // tick & WORD)
+            self._space.pack("4L", address, self.own_time() // tick, 0, 0, 0)
         return self.uptime() // tick
 
-    @serves(77)
-    def getrusage(self, who: int, address: int) -> None:
-        self._space.write(address, bytes(_USAGE_SIZE))
-        if signed(who) != _CHILDREN:
+    @serves("getrusage")
+    def getrusage(self, who: Int, address: int) -> None:
+        self._space.write(address, bytes(self._space.abi.struct(_USAGE).size))
+        if who != _CHILDREN:
             write_time(self._space, address, MICROSECONDS, self.own_time())

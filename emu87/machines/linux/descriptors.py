@@ -6,34 +6,38 @@ import os
 import stat
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 
+from emu87.machines.host import failure
 from emu87.machines.launch import Launch
 from emu87.machines.linux.address_space import AddressSpace
-from emu87.machines.linux.calls import failure, serves
+from emu87.machines.linux.calls import Int, serves, signed
 
 DESCRIPTOR_LIMIT = 960
 """Keeps the host's own descriptors below the 1024 that `select` can wait for."""
 
-# The flags of `open`, as i386 Linux numbers them.
+# The flags of `open`, as Linux numbers them on x86.
 READ_ONLY, WRITE_ONLY, READ_WRITE, ACCESS_MODE = 0, 1, 2, 3
 CREATE, EXCLUSIVE, TRUNCATE, APPEND, NON_BLOCKING = 0x40, 0x80, 0x200, 0x400, 0x800
 DIRECTORY, NO_FOLLOW, CLOSE_ON_EXEC, NAMELESS = 0x10000, 0x20000, 0x80000, 0x400000
 
 _DUPLICATE, _GET_FD, _SET_FD, _GET_FLAGS, _SET_FLAGS, _DUPLICATE_CLOSING = 0, 1, 2, 3, 4, 1030
-_GET_LOCK, _SET_LOCK = (5, 12), (6, 7, 13, 14)
+_GET_LOCK, _SET_LOCK = (5, 12, 36), (6, 7, 13, 14, 37, 38)
 _UNLOCKED = 2
 
 
 class OpenFile:
     """What duplicates of a descriptor share."""
 
-    def __init__(self, host: int, flags: int, path: Path | None = None) -> None:
+    def __init__(self, host: int, flags: int, name: str = "", is_own: bool = False) -> None:
         self.host = host
         self.flags = flags & ~(CREATE | EXCLUSIVE | TRUNCATE | CLOSE_ON_EXEC)
-        self.path = path
-        """Known only for what lies in the guest's folder."""
-        mode = os.fstat(host).st_mode
+        self.name = name
+        """The path by which the guest opened it, if it did."""
+        self.is_own = is_own
+        """The guest may shorten it, and change its mode and times."""
+        self.status = os.fstat(host)
+        """As it was when it was opened."""
+        mode = self.status.st_mode
         self.can_block = not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
         self.is_standard = False
         """One of the three streams that the machine is lent."""
@@ -51,6 +55,11 @@ class OpenFile:
     @property
     def is_writable(self) -> bool:
         return self.flags & ACCESS_MODE != READ_ONLY
+
+    @property
+    def is_folder(self) -> bool:
+        """One that the sandbox has let the guest open."""
+        return bool(self.name) and stat.S_ISDIR(self.status.st_mode)
 
     def overwrite(self, offset: int, data: bytes) -> None:
         """Even if the file is open for appending."""
@@ -71,16 +80,21 @@ class OpenFile:
             os.close(self.host)
 
 
+def standard_streams(launch: Launch) -> dict[int, OpenFile]:
+    streams = {}
+    for number, host in enumerate((launch.stdin, launch.stdout, launch.stderr)):
+        with suppress(OSError):  # a stream that is closed for us is closed for the guest
+            flags = fcntl.fcntl(host, fcntl.F_GETFL)
+            appends = APPEND if flags & os.O_APPEND else 0
+            streams[number] = OpenFile(host, flags & ACCESS_MODE | appends).hold()
+            streams[number].is_standard = True
+    return streams
+
+
 class Descriptors:
-    def __init__(self, launch: Launch, space: AddressSpace) -> None:
-        self._space = space
-        self._files: dict[int, OpenFile] = {}
+    def __init__(self, streams: dict[int, OpenFile], space: AddressSpace) -> None:
+        self._space, self._files = space, streams
         self._closing_on_exec: set[int] = set()
-        for number, host in enumerate((launch.stdin, launch.stdout, launch.stderr)):
-            with suppress(OSError):  # a stream that is closed for us is closed for the guest
-                stream = OpenFile(host, fcntl.fcntl(host, fcntl.F_GETFL) & ACCESS_MODE)
-                stream.is_standard = True
-                self._files[number] = stream.hold()
 
     def __getitem__(self, number: int) -> OpenFile:
         self.check(number)
@@ -105,22 +119,22 @@ class Descriptors:
         for number in list(self._files):
             self.close(number)
 
-    @serves(6)
-    def close(self, number: int) -> None:
+    @serves("close")
+    def close(self, number: Int) -> None:
         file = self[number]
         del self._files[number]
         self._closing_on_exec.discard(number)
         file.release()
 
-    @serves(41)
-    def dup(self, number: int) -> int:
+    @serves("dup")
+    def dup(self, number: Int) -> int:
         return self.add(self[number])
 
-    @serves(63, flags=0)
-    @serves(330)
-    def dup3(self, number: int, new_number: int, flags: int) -> int:
+    @serves("dup2", flags=0)
+    @serves("dup3")
+    def dup3(self, number: Int, new_number: Int, flags: int) -> int:
         file = self[number]
-        if new_number >= DESCRIPTOR_LIMIT:
+        if new_number not in range(DESCRIPTOR_LIMIT):
             raise failure(errno.EBADF)
         if new_number == number:
             return number
@@ -128,8 +142,8 @@ class Descriptors:
             self.close(new_number)
         return self.add(file, flags, new_number)
 
-    @serves(42, flags=0)
-    @serves(331)
+    @serves("pipe", flags=0)
+    @serves("pipe2")
     def pipe2(self, address: int, flags: int) -> None:
         self._space.pack("2I", address, 0, 0)
         reader, writer = os.pipe()
@@ -146,12 +160,14 @@ class Descriptors:
             for end in ends:
                 end.release()
 
-    @serves(55)
-    @serves(221)
-    def fcntl(self, number: int, command: int, argument: int) -> int:
+    @serves("fcntl")
+    @serves("fcntl64")
+    def fcntl(self, number: Int, command: Int, argument: int) -> int:
         file = self[number]
         if command in (_DUPLICATE, _DUPLICATE_CLOSING):
-            return self.add(file, CLOSE_ON_EXEC if command == _DUPLICATE_CLOSING else 0, argument)
+            if (lowest := signed(argument, 32)) not in range(DESCRIPTOR_LIMIT):
+                raise failure(errno.EINVAL)
+            return self.add(file, CLOSE_ON_EXEC if command == _DUPLICATE_CLOSING else 0, lowest)
         if command == _GET_FD:
             return int(number in self._closing_on_exec)
         if command == _GET_FLAGS:
@@ -162,7 +178,7 @@ class Descriptors:
             self._closing_on_exec.discard(number)
         elif command == _SET_FLAGS:
             file.flags = file.flags & ~(APPEND | NON_BLOCKING) | argument & (APPEND | NON_BLOCKING)
-            if file.path:
+            if file.is_own:
                 fcntl.fcntl(file.host, fcntl.F_SETFL, os.O_APPEND if argument & APPEND else 0)
         elif command in _GET_LOCK:  # with no other process, no lock is ever in the way
             self._space.pack("H", argument, _UNLOCKED)

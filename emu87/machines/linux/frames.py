@@ -1,15 +1,15 @@
-"""The two kinds of frame in which a signal handler finds the interrupted state."""
+"""The frames in which a signal handler finds the interrupted state."""
 
-import struct
+import errno
 from typing import NamedTuple
 
-from unicorn import x86_const
-
-from emu87.hook.control_registers import INITIAL_MXCSR, MXCSR_BITS
+from emu87.hook.control_registers import INITIAL_MXCSR
 from emu87.isa.eflags import ARITHMETIC_FLAGS, DIRECTION_FLAG, TRAP_FLAG
-from emu87.isa.instruction import CS, DS, ES, FS, GS, SP, SS
+from emu87.isa.instruction import AX, BP, BX, CS, CX, DI, DS, DX, ES, FS, GS, SI, SP, SS
+from emu87.machines.host import failure
+from emu87.machines.linux.abi import I386, X86_64, Abi
 from emu87.machines.linux.address_space import AddressSpace
-from emu87.machines.linux.calls import WORD
+from emu87.machines.linux.cpu_state import fxsave_image, load_fxsave_image, set_register
 from emu87.machines.linux.segments import RT_SIGRETURN, SIGRETURN, USER_DATA, Segments
 from emu87.machines.linux.siginfo import INFO_SIZE, SignalInfo
 from emu87.machines.machine import Machine
@@ -18,29 +18,53 @@ from emu87.regstack.images import Layout, load_state, state_image
 WITH_INFO, _HAS_RESTORER = 0x4, 0x04000000
 """Among an action's flags."""
 
-# A `sigcontext` begins with these. Then come the vector, the error code, EIP, CS, EFLAGS, ESP
-# again, SS, the address of the FPU's state, half of the mask, and CR2.
-_SEGMENTS = {
-    GS: x86_const.UC_X86_REG_GS,
-    FS: x86_const.UC_X86_REG_FS,
-    ES: x86_const.UC_X86_REG_ES,
-    DS: x86_const.UC_X86_REG_DS,
+_REGISTERS = {"ax": AX, "cx": CX, "dx": DX, "bx": BX, "sp": SP, "bp": BP, "si": SI, "di": DI}
+_REGISTERS |= {f"r{number}": number for number in range(8, 16)}
+_SEGMENTS = {"cs": CS, "ss": SS, "ds": DS, "es": ES, "fs": FS, "gs": GS}
+
+
+class _Shape(NamedTuple):
+    context: str
+    """The layout of a `sigcontext`."""
+    fields: str
+    context_flags: int
+    restored_segments: tuple[str, ...]
+    handler_arguments: tuple[int, int, int]
+    """The registers for the signal's number, its `siginfo_t` and the `ucontext_t`."""
+    red_zone: int
+    """What a function may use below the stack pointer."""
+    has_fsave_image: bool
+    """It comes before FXSAVE's, and overrules it."""
+
+
+_SHAPES = {
+    I386: _Shape(
+        context="22I",
+        fields="gs fs es ds di si bp sp bx dx cx ax vector error ip cs flags sp ss fpu mask cr2",
+        context_flags=0,
+        restored_segments=("gs", "fs", "es", "ds"),
+        handler_arguments=(AX, DX, CX),
+        red_zone=0,
+        has_fsave_image=True,
+    ),
+    X86_64: _Shape(
+        context="18Q4H5Q64x",
+        fields="r8 r9 r10 r11 r12 r13 r14 r15 di si bp bx dx ax cx sp ip flags cs gs fs ss "
+        "error vector mask cr2 fpu",
+        context_flags=6,  # SS is saved, and restored as it is
+        restored_segments=(),
+        handler_arguments=(DI, SI, DX),
+        red_zone=128,
+        has_fsave_image=False,
+    ),
 }
-_REGISTERS = [
-    getattr(x86_const, f"UC_X86_REG_E{name}")
-    for name in ("DI", "SI", "BP", "SP", "BX", "DX", "CX", "AX")
-]
-_CONTEXT = "22I"
 
-# The FPU's state is FSAVE's image, the status word again, and the SSE part of FXSAVE's image.
 _FSAVE = Layout(wide=True, protected=True)
-_FPU_STATE = f"{_FSAVE.state_size}sH2x24xI4x128x128s224x"
+_FSAVE_PART, _FSAVE_PART_SIZE = f"{_FSAVE.state_size}sH2x", _FSAVE.state_size + 4  # and the status
 _FXSAVE_SIZE, _FXSAVE_ALIGNMENT = 512, 64
-_XMM_COUNT, _XMM_SIZE = 8, 16
+_CLEAN_FPU = (0x037F | INITIAL_MXCSR << 8 * 24).to_bytes(_FXSAVE_SIZE, "little")
 
-# After the return address and the signal's number.
-_PLAIN_FRAME = f"{_CONTEXT}624xI"  # and the other half of the mask
-_USER_CONTEXT = f"8x3I{_CONTEXT}Q"  # with the alternate stack and the mask
+_PLAIN_TAIL = "624xI"  # after the context in i386's older frame: the other half of the mask
 _RETURN_CODE_SIZE = 8
 
 _ALIGNMENT_CHECK = 1 << 18
@@ -57,106 +81,109 @@ class Action(NamedTuple):
 class Frames:
     """A frame that does not fit its memory fails with EFAULT, and changes no register."""
 
-    def __init__(self, machine: Machine, space: AddressSpace, segments: Segments) -> None:
-        self._uc, self._cpu = machine.uc, machine.cpu
-        self._engine, self._stack = machine.coprocessor.engine, machine.coprocessor.stack
+    def __init__(self, machine: Machine, abi: Abi, space: AddressSpace, segments: Segments) -> None:
+        self._coprocessor, self._cpu = machine.coprocessor, machine.cpu
+        self._abi, self._shape = abi, _SHAPES[abi]
         self._space, self._segments = space, segments
+        self._fields = self._shape.fields.split()
+        # Its flags, a link, the alternate stack, the context and the mask.
+        self._user_context = abi.struct(f"2LLIL{self._shape.context}Q")
+
+    def top_of_stack(self) -> int:
+        return self._register(SP) - self._shape.red_zone
 
     def enter(
         self, info: SignalInfo, action: Action, top: int, mask: int, alternate: tuple[int, ...]
     ) -> None:
         """Build a frame below `top`, and start the handler."""
-        fxsave = (top - _FXSAVE_SIZE) & -_FXSAVE_ALIGNMENT
-        fpu_address = (fxsave + _FXSAVE_SIZE - struct.calcsize(f"<{_FPU_STATE}")) & WORD
-        self._save_fpu(fpu_address)
+        fpu_address = self._save_fpu(top)
         context = self._context(info, fpu_address, mask)
         restorer = action.restorer if action.flags & _HAS_RESTORER else None
-        if action.flags & WITH_INFO:
-            layout = f"4I{INFO_SIZE}s{_USER_CONTEXT}"
-            frame = _frame_below(fpu_address, layout)
+        described = info.packed(self._abi)
+        user_context = self._user_context.pack(
+            self._shape.context_flags, 0, *alternate, *context, mask
+        )
+        if self._abi is X86_64:
+            if restorer is None:
+                raise failure(errno.EFAULT)
+            frame = self._frame_below(fpu_address, 8 + len(user_context) + INFO_SIZE)
+            pointers = frame + 8 + len(user_context), frame + 8
+            self._space.write(frame, restorer.to_bytes(8, "little") + user_context + described)
+        elif action.flags & WITH_INFO:
+            frame = self._frame_below(fpu_address, 16 + INFO_SIZE + len(user_context))
             pointers = frame + 16, frame + 16 + INFO_SIZE
-            head = restorer or RT_SIGRETURN, info.number, *pointers
-            self._space.pack(layout, frame, *head, info.packed(), *alternate, *context, mask)
+            self._space.pack("4I", frame, restorer or RT_SIGRETURN, info.number, *pointers)
+            self._space.write(pointers[0], described + user_context)
         else:
-            layout = f"2I{_PLAIN_FRAME}"
-            frame, pointers = _frame_below(fpu_address, layout), (0, 0)
-            self._space.pack(
-                layout, frame, restorer or SIGRETURN, info.number, *context, mask >> 32
-            )
+            layout = f"2I{self._shape.context}{_PLAIN_TAIL}"
+            frame, pointers = self._frame_below(fpu_address, I386.struct(layout).size), (0, 0)
+            head = restorer or SIGRETURN, info.number
+            self._space.pack(layout, frame, *head, *context, mask >> 32)
 
-        self._uc.reg_write(x86_const.UC_X86_REG_ESP, frame)
-        self._uc.reg_write(x86_const.UC_X86_REG_EAX, info.number)
-        self._uc.reg_write(x86_const.UC_X86_REG_EDX, pointers[0])
-        self._uc.reg_write(x86_const.UC_X86_REG_ECX, pointers[1])
-        for segment in DS, ES:
-            self._segments.load(_SEGMENTS[segment], USER_DATA)
+        arguments = zip(self._shape.handler_arguments, (info.number, *pointers), strict=True)
+        for register, value in (SP, frame), (AX, 0), *arguments:
+            set_register(self._cpu, register, value)
+        for name in {"ds", "es"}.intersection(self._shape.restored_segments):
+            self._segments.load(_SEGMENTS[name], USER_DATA)
         self._cpu.eflags &= ~(TRAP_FLAG | DIRECTION_FLAG)
         self._cpu.ip = action.handler
-        self._clean_fpu()
+        load_fxsave_image(self._coprocessor, _CLEAN_FPU)
 
     def leave(self, with_info: bool) -> int:
         """Go back to the state in the frame whose handler has returned, and give its mask."""
-        stack_pointer = self._cpu.register(SP) & WORD
+        address = self._register(SP)
         if with_info:
-            address = stack_pointer + 12 + INFO_SIZE
-            _, _, _, *context, mask = self._space.unpack(_USER_CONTEXT, address)
+            address += 12 + INFO_SIZE if self._abi is I386 else 0
+            fields = self._user_context.unpack(self._space.read(address, self._user_context.size))
+            values, mask = fields[5:-1], fields[-1]
         else:
-            *context, upper_mask = self._space.unpack(_PLAIN_FRAME, stack_pointer)
-            mask = upper_mask << 32 | context[-2]
-        *registers, _, _, ip, _, flags, _, _, fpu_address, _, _ = context
-        if fpu_address:
-            self._load_fpu(*self._space.unpack(_FPU_STATE, fpu_address))
-        else:
-            self._clean_fpu()
-        for register, selector in zip(_SEGMENTS.values(), registers, strict=False):
-            self._segments.load(register, selector & 0xFFFF)
-        for register, value in zip(_REGISTERS, registers[len(_SEGMENTS) :], strict=True):
-            self._uc.reg_write(register, value)
-        self._cpu.eflags = self._cpu.eflags & ~_RESTORED_FLAGS | flags & _RESTORED_FLAGS
-        self._cpu.ip = ip
+            fields = self._space.unpack(self._shape.context + _PLAIN_TAIL, address)
+            values, mask = fields[:-1], fields[-1] << 32 | fields[self._fields.index("mask")]
+        context: dict[str, int] = {}
+        for name, value in zip(self._fields, values, strict=False):
+            context.setdefault(name, value)
+        self._load_fpu(context["fpu"])
+        for name in self._shape.restored_segments:
+            self._segments.load(_SEGMENTS[name], context[name] & 0xFFFF)
+        for name in _REGISTERS.keys() & context:
+            set_register(self._cpu, _REGISTERS[name], context[name])
+        self._cpu.eflags = self._cpu.eflags & ~_RESTORED_FLAGS | context["flags"] & _RESTORED_FLAGS
+        self._cpu.ip = context["ip"]
         return int(mask)
 
+    def _register(self, number: int) -> int:
+        return self._cpu.register(number) & self._abi.largest_word
+
     def _context(self, info: SignalInfo, fpu_address: int, mask: int) -> list[int]:
-        cpu = self._cpu
-        return [
-            *(cpu.segment(segment)[0] for segment in _SEGMENTS),
-            *(self._uc.reg_read(register) for register in _REGISTERS),
-            info.vector or 0,
-            info.error_code,
-            cpu.ip & WORD,
-            cpu.segment(CS)[0],
-            cpu.eflags,
-            cpu.register(SP) & WORD,
-            cpu.segment(SS)[0],
-            fpu_address,
-            mask & WORD,
-            info.page_fault_address,
-        ]
+        values = {name: self._register(number) for name, number in _REGISTERS.items()}
+        values |= {name: self._cpu.segment(number)[0] for name, number in _SEGMENTS.items()}
+        values |= {"ip": self._cpu.ip, "flags": self._cpu.eflags, "fpu": fpu_address, "mask": mask}
+        values |= {"vector": info.vector or 0, "error": info.error_code}
+        values["cr2"] = info.page_fault_address
+        return [values[name] & self._abi.largest_word for name in self._fields]
 
-    def _save_fpu(self, address: int) -> None:
-        image = state_image(self._stack, _FSAVE).to_bytes(_FSAVE.state_size, "little")
-        mxcsr = self._uc.reg_read(x86_const.UC_X86_REG_MXCSR)
-        xmm = b"".join(self._engine.xmm_register(number).raw for number in range(_XMM_COUNT))
-        self._space.pack(_FPU_STATE, address, image, self._stack.status, mxcsr, xmm)
+    def _frame_below(self, top: int, size: int) -> int:
+        """Aligned as at the entry of any function."""
+        word = self._abi.word_size
+        return ((top - size - _RETURN_CODE_SIZE + word) & -16) - word
 
-    def _load_fpu(self, image: bytes, _: int, mxcsr: int, xmm: bytes) -> None:
-        load_state(self._stack, _FSAVE, int.from_bytes(image, "little"))
-        self._load_rest(mxcsr & MXCSR_BITS, xmm)
+    def _save_fpu(self, top: int) -> int:
+        address, stack = (top - _FXSAVE_SIZE) & -_FXSAVE_ALIGNMENT, self._coprocessor.stack
+        self._space.write(address, fxsave_image(self._coprocessor))
+        if self._shape.has_fsave_image:
+            address -= _FSAVE_PART_SIZE
+            image = state_image(stack, _FSAVE).to_bytes(_FSAVE.state_size, "little")
+            self._space.pack(_FSAVE_PART, address, image, stack.status)
+        return address
 
-    def _clean_fpu(self) -> None:
-        load_state(self._stack, _FSAVE, 0)
-        self._stack.initialise()
-        self._load_rest(INITIAL_MXCSR, bytes(_XMM_COUNT * _XMM_SIZE))
-
-    def _load_rest(self, mxcsr: int, xmm: bytes) -> None:
-        # Unicorn's own FPU notices a new rounding mode only this way.
-        self._uc.reg_write(x86_const.UC_X86_REG_FPCW, self._stack.control)
-        self._uc.reg_write(x86_const.UC_X86_REG_MXCSR, mxcsr)
-        for number in range(_XMM_COUNT):
-            self._engine.xmm_register(number).raw = xmm[_XMM_SIZE * number :][:_XMM_SIZE]
-
-
-def _frame_below(top: int, layout: str) -> int:
-    """Aligned as at the entry of any function."""
-    size = struct.calcsize(f"<{layout}") + _RETURN_CODE_SIZE
-    return (((top - size + 4) & -16) - 4) & WORD
+    def _load_fpu(self, address: int) -> None:
+        if not address:
+            load_fxsave_image(self._coprocessor, _CLEAN_FPU)
+            return
+        before = _FSAVE_PART_SIZE if self._shape.has_fsave_image else 0
+        image = self._space.read(address, before + _FXSAVE_SIZE)
+        # The control word is the first in both, and Unicorn's own FPU learns of it only this way.
+        load_fxsave_image(self._coprocessor, image[:2] + image[before + 2 :])
+        if before:
+            state = int.from_bytes(image[: _FSAVE.state_size], "little")
+            load_state(self._coprocessor.stack, _FSAVE, state)

@@ -1,42 +1,57 @@
 """Loads the program, routes its system calls, and turns its faults into signals."""
 
 import errno
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from unicorn import UC_HOOK_INSN, x86_const
 
 from emu87.chips import MODERN, first_chip_with
 from emu87.errors import Error
 from emu87.hook.vectors import GENERAL_PROTECTION, INVALID_OPCODE, MATH_FAULT
 from emu87.isa.decoder import decode
 from emu87.isa.eflags import INTERRUPT_FLAG
-from emu87.isa.instruction import AX, SP
+from emu87.isa.instruction import AX, CX, SP
+from emu87.machines.host import failure
 from emu87.machines.launch import Launch
-from emu87.machines.linux import siginfo
+from emu87.machines.linux import libraries, siginfo
+from emu87.machines.linux.abi import I386, X86_64, Abi
 from emu87.machines.linux.address_space import AddressSpace
 from emu87.machines.linux.attributes import Attributes
-from emu87.machines.linux.calls import WORD, failure, result_of, table_of
+from emu87.machines.linux.calls import DWORD, result_of, table_of
 from emu87.machines.linux.clocks import Clocks
-from emu87.machines.linux.cpuid import answer_cpuid
-from emu87.machines.linux.descriptors import Descriptors
-from emu87.machines.linux.elf import Executable
+from emu87.machines.linux.cpu_state import set_register
+from emu87.machines.linux.cpuid import IDENTITIES, answer_cpuid
+from emu87.machines.linux.descriptors import Descriptors, standard_streams
+from emu87.machines.linux.elf import Elf
 from emu87.machines.linux.folders import Folders
 from emu87.machines.linux.frames import Frames
+from emu87.machines.linux.mapped_files import MappedFiles
 from emu87.machines.linux.mappings import Mappings
 from emu87.machines.linux.opening import Opening
 from emu87.machines.linux.paging import PagedMemory
 from emu87.machines.linux.paths import Paths
+from emu87.machines.linux.polling import Polling
 from emu87.machines.linux.process import Process
 from emu87.machines.linux.segments import Segments
 from emu87.machines.linux.signals import Restartable, Signals
-from emu87.machines.linux.startup import build_stack, environment_in, map_program
+from emu87.machines.linux.startup import build_stack, environment_of, map_image
 from emu87.machines.linux.streams import Streams
 from emu87.machines.linux.terminal import Terminal
 from emu87.machines.linux.timers import Timers
 from emu87.machines.linux.waiting import Waiting
 from emu87.machines.machine import Machine
 from emu87.machines.memory import page_floor
+from emu87.machines.objects import LoadedObject
+from emu87.machines.sandbox import Sandbox, check_folder
 from emu87.machines.x86 import INT_LENGTH
 
 _SYSTEM_CALL = 0x80
+_CALL_LENGTH = 2  # of INT 80h and of SYSCALL
+_R11 = 11
 
 
 class LinuxMachine(Machine):
@@ -44,52 +59,124 @@ class LinuxMachine(Machine):
     memory: PagedMemory
 
     def __init__(self, launch: Launch, image: bytes) -> None:
-        self._program = program = Executable(image)
-        if launch.chip and not launch.chip.rejects_undefined and program.uses_glibc:
+        program = Elf(image)
+        program.check_segments()
+        # First of all, before a file of ours can take the number of a stream that is closed.
+        streams = standard_streams(launch)
+        check_folder(system := launch.sysroot or Path("/"))
+        sandbox = Sandbox(launch.directory, system)
+        environment = environment_of(launch, sandbox.root)
+        libraries.lend_libraries(sandbox, system, environment)
+        loader = libraries.read_loader(sandbox, program, launch.sysroot)
+        if launch.chip and (loader or program).uses_glibc:
             # The oldest chips ignore FCOMI, which would leave glibc to print nonsense.
             launch = launch._replace(chip=replace(launch.chip, rejects_undefined=True))
-        super().__init__(launch, 32, MODERN)
-        answer_cpuid(self.uc)
-        self.memory = PagedMemory(self.coprocessor.engine)
-        self._space = space = AddressSpace(self.memory, program.reading_implies_executing)
-        map_program(space, program)
-        segments = Segments(self, space)
 
-        clocks = Clocks(space, launch.clock)
+        self._abi = abi = program.abi
+        self.cpu_model = IDENTITIES[abi].model
+        super().__init__(launch, abi.bits, MODERN)
+        answer_cpuid(self.uc, IDENTITIES[abi])
+        self.uc.hook_add(UC_HOOK_INSN, self._on_syscall, aux1=x86_const.UC_X86_INS_SYSCALL)
+        self.memory = PagedMemory(self.coprocessor.engine, abi.bits)
+        self._space = space = AddressSpace(self.memory, abi, program.reading_implies_executing)
+        self._program = map_image(space, program)
+        self._loader = map_image(space, loader, is_loader=True) if loader else None
+        self.entry = self._program.entry
+        """The program's own. By then its loader has mapped all that it is linked with."""
+        self.before_signal: Callable[[int], bool] | None = None
+        """Asked before a signal is delivered. True holds it back, and stops the run."""
+        self._holds_signal = False
+        self._start_kernel(sandbox, Descriptors(streams, space))
+
+        arguments = [str(launch.program), *launch.arguments]
+        top, self.auxiliary_vector = build_stack(
+            space, self._program, self._loader, arguments, environment
+        )
+        set_register(self.cpu, SP, top)
+        self.cpu.eflags |= INTERRUPT_FLAG
+        self.cpu.ip = (self._loader or self._program).entry
+        self._first_objects = [LoadedObject(arguments[0], launch.program, self._program.bias)]
+        if self._loader and (path := program.loader):
+            file = sandbox.host_path_of(sandbox.find(path))
+            self._first_objects.append(LoadedObject(path, file, self._loader.bias))
+            self._streams.before_output = self._check_loader
+
+    def _start_kernel(self, sandbox: Sandbox, descriptors: Descriptors) -> None:
+        space = self._space
+        segments = Segments(self, space)
+        clocks = Clocks(space, self.launch.clock)
         process = Process(space, clocks, self._finish)
-        self._signals = Signals(self, space, Frames(self, space, segments))
-        self._timers = Timers(space, clocks, self._signals)
-        waiting = Waiting(space, self.watchdog, clocks, self._timers, self._signals)
-        self._descriptors = descriptors = Descriptors(launch, space)
-        self._mappings = Mappings(space, descriptors, program.end)
-        self._streams = Streams(space, descriptors, waiting)
-        self._terminal = Terminal(space, descriptors)
-        paths = Paths(launch, space, descriptors)
+        frames = Frames(self, self._abi, space, segments)
+        self._signals = signals = Signals(self, space, frames, self._is_held)
+        self._timers = Timers(space, clocks, signals)
+        waiting = Waiting(space, self.watchdog, clocks, self._timers, signals)
+        paths = Paths(sandbox, self.launch.program, space, descriptors)
         opening = Opening(paths, descriptors, process.random_bytes)
+        terminal = Terminal(space, descriptors)
+        self._mapped = mapped = MappedFiles(self.memory, partial(libraries.identify, paths))
+        self._streams = Streams(space, descriptors, paths, mapped, terminal, waiting)
+        images = [image.span for image in (self._program, self._loader) if image]
         self._calls = table_of(
-            *(segments, self._mappings, process, clocks, self._signals, self._timers, waiting),
-            *(descriptors, self._streams, self._terminal, paths, opening),
+            *(segments, clocks, process, signals, self._timers, waiting),
+            *(descriptors, paths, opening, terminal, self._streams),
+            Mappings(space, descriptors, mapped, images),
+            Polling(space, descriptors, waiting, signals),
             Folders(space, descriptors, paths, opening),
             Attributes(space, descriptors, paths, opening),
         )
-
-        arguments = [str(launch.program), *launch.arguments]
-        self._registers = self.coprocessor.engine.state.registers
-        self._registers[SP] = build_stack(space, program, arguments, environment_in(paths.root))
-        self.cpu.eflags |= INTERRUPT_FLAG
-        self.cpu.ip = program.entry
-
-    def symbols(self) -> dict[str, int]:
-        return self._program.symbols()
+        self._closing = ExitStack()
+        for last_first in paths.close, descriptors.close_all, mapped.release, terminal.restore:
+            self._closing.callback(last_first)
 
     def close(self) -> None:
-        self._terminal.restore()
+        self._closing.close()
+
+    # For debuggers.
+
+    def loaded_objects(self) -> list[LoadedObject]:
+        """The program, its loader, and then the libraries."""
+        return self._first_objects + self._mapped.loaded_objects()
+
+    def symbols(self) -> dict[str, int]:
+        import io
+
+        from elftools.elf.elffile import ELFFile
+        from elftools.elf.sections import SymbolTableSection
+
         try:
-            self._mappings.close()
-        finally:
-            self._descriptors.close_all()
+            sections = ELFFile(io.BytesIO(self._program.elf.image)).iter_sections()
+            tables = [section for section in sections if isinstance(section, SymbolTableSection)]
+            symbols = [symbol for table in tables for symbol in table.iter_symbols()]
+        except Exception:  # Damaged sections fail in many ways, and the program runs without them.
+            return {}
+        symbols.sort(key=lambda symbol: symbol["st_info"]["bind"] != "STB_LOCAL")  # globals win
+        return {
+            symbol.name: symbol["st_value"] + self._program.bias
+            for symbol in symbols
+            if symbol.name
+            and isinstance(symbol["st_shndx"], int)
+            and symbol["st_info"]["type"] not in ("STT_SECTION", "STT_TLS")
+        }
+
+    def send_signal(self, number: int) -> None:
+        self._signals.send_from_outside(number)
+
+    def discard_signal(self, number: int) -> None:
+        self._signals.take(siginfo.bit(number))
+
+    def _is_held(self, number: int) -> bool:
+        if not self._holds_signal and self.before_signal and self.before_signal(number):
+            self._holds_signal = True
+            self.uc.emu_stop()
+        return self._holds_signal
+
+    # Running.
 
     def resume(self, budget: int = 0) -> None:
+        self._holds_signal = False
+        self.poll()
+        if self._holds_signal:
+            return
         # Asked to forget code on a page that cannot run, Unicorn leaves a page fault behind.
         engine = self.coprocessor.engine
         engine.exception.value = engine.exception_in_flight.value = -1
@@ -103,37 +190,61 @@ class LinuxMachine(Machine):
 
     def software_interrupt(self, vector: int) -> None:
         if vector == _SYSTEM_CALL:
-            self._system_call()
+            self._system_call(I386)  # also for an x86-64 program
         elif vector in (siginfo.BREAKPOINT, siginfo.OVERFLOW):
             self.cpu_exception(vector)
         else:  # ring 3 may use no other gate
             self.cpu.ip -= INT_LENGTH
             self.cpu_exception(GENERAL_PROTECTION)
 
-    def _system_call(self) -> None:
-        number = self._registers[AX] & WORD
+    def _on_syscall(self, *_: object) -> None:
+        self.cpu.ip += _CALL_LENGTH
         try:
-            result = self._perform(number)
+            self.system_call()
+        finally:
+            self.cpu.ip -= _CALL_LENGTH
+
+    def system_call(self) -> None:
+        if self._abi is I386:
+            self.cpu.ip -= _CALL_LENGTH
+            self.cpu_exception(INVALID_OPCODE)
+            return
+        set_register(self.cpu, CX, self.cpu.ip)
+        set_register(self.cpu, _R11, self.cpu.eflags)
+        self._system_call(X86_64)
+
+    def _system_call(self, abi: Abi) -> None:
+        number = self.cpu.register(AX) & DWORD
+        try:
+            result = self._perform(abi, number)
         except KeyboardInterrupt:  # a debugger may go on, and then the call is made again
-            self.cpu.ip -= INT_LENGTH
+            self.cpu.ip -= _CALL_LENGTH
             raise
         except OSError as error:
             result = result_of(error)
             if isinstance(error, BrokenPipeError):
                 self._signals.report_closed_pipe()
             if isinstance(error, Restartable) and self._signals.would_restart:
-                self.cpu.ip -= INT_LENGTH
+                self.cpu.ip -= _CALL_LENGTH
                 result = number
         if self.exit_code is None:
-            self._registers[AX] = result & WORD
+            set_register(self.cpu, AX, result & self._abi.largest_word)
             self.poll()
 
-    def _perform(self, number: int) -> int:
-        call = self._calls.get(number)
+    def _perform(self, abi: Abi, number: int) -> int:
+        call = self._calls.get((abi, number))
         if call is None:
             raise failure(errno.ENOSYS)
         self.irreversible_events += not call.is_reversible
-        return call.perform(self._registers)
+        self._space.abi = abi
+        try:
+            return call.perform(abi, self.cpu.register)
+        finally:
+            self._space.abi = self._abi
+
+    def _check_loader(self, output: bytes) -> None:
+        if self._loader and self.cpu.ip in self._loader.span:
+            libraries.check_complaint(output, self._abi, self.launch.sysroot)
 
     def _finish(self, code: int) -> None:
         """Few programs check their output, so one that lost some must not seem to succeed."""
@@ -149,7 +260,7 @@ class LinuxMachine(Machine):
             return
         if vector == MATH_FAULT:
             stack = self.coprocessor.stack
-            info = siginfo.of_x87_exception(stack.flags & ~stack.control, self.cpu.ip)
+            info = siginfo.of_float_exception(vector, stack.flags & ~stack.control, self.cpu.ip)
         else:
             info = siginfo.of_exception(vector, self.cpu.ip)
         if vector == INVALID_OPCODE and (model := self._model_needed()):
@@ -166,10 +277,11 @@ class LinuxMachine(Machine):
 
     def _page_fault(self) -> None:
         engine = self.coprocessor.engine
-        address = engine.state.control_registers[2] & WORD
+        address = engine.state.control_registers[2] & self._abi.largest_word
         error_code = engine.exception_error_code.value
-        if not (error_code & siginfo.FETCHING and self.memory.let_execute(page_floor(address))):
-            is_mapped = self._space.is_mapped(address, address + 1)
+        is_mapped = self._space.is_mapped(address, address + 1)
+        is_fetch = is_mapped and error_code & siginfo.FETCHING
+        if not (is_fetch and self.memory.let_execute(page_floor(address))):
             self._signals.deliver_fault(siginfo.of_page_fault(address, error_code, is_mapped))
 
     def halt(self) -> None:

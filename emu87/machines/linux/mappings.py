@@ -1,16 +1,16 @@
 """The system calls that change the memory map."""
 
 import errno
-import os
 import stat
-from typing import NamedTuple
 
 from unicorn import UC_PROT_READ, UC_PROT_WRITE
 
 from emu87.hook.guest import PAGE_SIZE
+from emu87.machines.host import failure
 from emu87.machines.linux.address_space import LOWEST_ADDRESS, STACK_BOTTOM, AddressSpace
-from emu87.machines.linux.calls import failure, serves
+from emu87.machines.linux.calls import Int, serves
 from emu87.machines.linux.descriptors import Descriptors, OpenFile
+from emu87.machines.linux.mapped_files import MappedFiles
 from emu87.machines.linux.paging import USER_END
 from emu87.machines.memory import page_ceiling
 
@@ -20,32 +20,24 @@ _GROWS_DOWN = 0x01000000
 _DONT_NEED = 4
 
 
-class SharedPage(NamedTuple):
-    """A page of a shared file mapping. It is a copy, which is written back if it changes."""
-
-    file: OpenFile
-    offset: int
-    contents: bytes
-
-
 class Mappings:
-    def __init__(self, space: AddressSpace, descriptors: Descriptors, program_end: int) -> None:
-        self._space, self._descriptors = space, descriptors
-        self._heap_start = self._break = page_ceiling(program_end)
-        self._shared: dict[int, SharedPage] = {}
+    def __init__(
+        self, space: AddressSpace, descriptors: Descriptors, files: MappedFiles, images: list[range]
+    ) -> None:
+        """`images` are the addresses of the program, and of its loader if it has one."""
+        self._space, self._descriptors, self._files = space, descriptors, files
+        self._images = images
+        self._heap_start = self._break = images[0].stop
 
-    def close(self) -> None:
-        self._release(0, USER_END)
-
-    @serves(45)
+    @serves("brk")
     def brk(self, wanted: int) -> int:
         """Fails by returning the old break."""
         old_end, new_end = page_ceiling(self._break), page_ceiling(wanted)
-        if wanted < self._heap_start:
+        if not self._heap_start <= wanted <= USER_END:
             return self._break
         try:
             if new_end < old_end:
-                self._space.unmap(new_end, old_end)
+                self.munmap(new_end, old_end - new_end)
             elif new_end > old_end:
                 self._extend(old_end, new_end, UC_PROT_READ | UC_PROT_WRITE)
         except OSError:
@@ -53,43 +45,44 @@ class Mappings:
         self._break = wanted
         return wanted
 
-    @serves(90)
+    @serves("old_mmap")
     def old_mmap(self, arguments: int) -> int:
-        start, size, protection, flags, number, offset = self._space.unpack("6I", arguments)
-        if offset % PAGE_SIZE:
-            raise failure(errno.EINVAL)
-        return self.mmap2(start, size, protection, flags, number, offset // PAGE_SIZE)
+        return self.mmap(*self._space.unpack("4IiI", arguments))
 
-    @serves(192)
+    @serves("mmap2")
     def mmap2(
-        self, start: int, size: int, protection: int, flags: int, number: int, page: int
+        self, start: int, size: int, protection: int, flags: int, number: Int, page: int
     ) -> int:
-        if not size or not flags & (_SHARED | _PRIVATE):
+        return self.mmap(start, size, protection, flags, number, page * PAGE_SIZE)
+
+    @serves("mmap")
+    def mmap(
+        self, start: int, size: int, protection: int, flags: int, number: Int, offset: int
+    ) -> int:
+        if not size or offset % PAGE_SIZE or not flags & (_SHARED | _PRIVATE):
             raise failure(errno.EINVAL)
-        size, offset = page_ceiling(size), page * PAGE_SIZE
+        size, is_shared = page_ceiling(size), bool(flags & _SHARED)
         start = self._place(start, size, flags)
         file = None if flags & _ANONYMOUS else self._descriptors[number]
-        is_written_back = file is not None and flags & _SHARED and file.is_writable
-        if file and flags & _SHARED and protection & UC_PROT_WRITE and not file.is_writable:
-            raise failure(errno.EACCES)
-        contents = _contents(file, offset, size) if file else b""
-        self._release(start, start + size)
-        self._space.map(start, start + size, protection, contents)
-        if file and is_written_back:
-            for place in range(0, page_ceiling(len(contents)), PAGE_SIZE):
-                original = self._space.memory.read(start + place, PAGE_SIZE)
-                self._shared[start + place] = SharedPage(file.hold(), offset + place, original)
+        if file:
+            _check_mappable(file, is_shared and bool(protection & UC_PROT_WRITE))
+            if (offset + size) >> 63:
+                raise failure(errno.EOVERFLOW)
+        self._files.release(start, start + size)
+        self._space.map(start, start + size, protection)
+        if file and not file.generator:
+            self._files.add(start, start + size, file, offset, is_shared, protection)
         return start
 
-    @serves(91)
+    @serves("munmap")
     def munmap(self, start: int, size: int) -> None:
         end = _end_of(start, size)
         if not size:
             raise failure(errno.EINVAL)
-        self._release(start, end)
+        self._files.release(start, end)
         self._space.unmap(start, end)
 
-    @serves(163)
+    @serves("mremap")
     def mremap(self, start: int, old_size: int, new_size: int, flags: int) -> int:
         end, new_size = _end_of(start, old_size), page_ceiling(new_size)
         if not old_size or not new_size or flags & ~_MAY_MOVE:
@@ -101,10 +94,9 @@ class Mappings:
             if new_end < end:
                 self.munmap(new_end, end - new_end)
             return start
-        if start in self._shared:
-            raise failure(errno.ENOMEM)
         if self._space.is_free(end, new_end) or not flags & _MAY_MOVE:
             self._extend(end, new_end, self._space.protection_at(start))
+            self._files.grow(start, end, start, new_size)
             return start
         # With room behind it, a block that keeps growing is seldom copied.
         try:
@@ -112,27 +104,32 @@ class Mappings:
         except OSError:
             destination = self._space.find_room(new_size)
         self._space.grow_elsewhere(start, end, destination, new_size)
+        self._files.grow(start, end, destination, new_size)
         return destination
 
-    @serves(125)
+    @serves("mprotect")
     def mprotect(self, start: int, size: int, protection: int) -> None:
         end = self._end_of_mapped(start, size)
         if protection & _GROWS_DOWN and start > STACK_BOTTOM:
             start = STACK_BOTTOM
+        if protection & UC_PROT_WRITE:
+            for file in self._files.shared_within(start, end):
+                _check_mappable(file, is_written=True)
         if size:
             self._space.protect(start, end, protection)
 
-    @serves(219)
-    def madvise(self, start: int, size: int, advice: int) -> None:
+    @serves("madvise")
+    def madvise(self, start: int, size: int, advice: Int) -> None:
         end = self._end_of_mapped(start, size)
-        holds_a_file = start < self._heap_start or start in self._shared
-        if advice == _DONT_NEED and size and not holds_a_file:
-            self._space.map(start, end, self._space.protection_at(start))
+        in_image = any(start < image.stop and image.start < end for image in self._images)
+        if advice == _DONT_NEED and size and not in_image:
+            self._files.write_back(start, end)
+            self._space.memory.clear(start, end)
+            self._files.load(start, end)
 
-    @serves(144)
+    @serves("msync")
     def msync(self, start: int, size: int) -> None:
-        for address in self._shared_within(start, self._end_of_mapped(start, size)):
-            self._write_back(address)
+        self._files.write_back(start, self._end_of_mapped(start, size))
 
     def _place(self, start: int, size: int, flags: int) -> int:
         if not flags & (_FIXED | _NO_REPLACE):
@@ -156,21 +153,6 @@ class Mappings:
             raise failure(errno.ENOMEM)
         return end
 
-    def _shared_within(self, start: int, end: int) -> list[int]:
-        return [address for address in self._shared if start <= address < end]
-
-    def _write_back(self, address: int) -> None:
-        page, contents = self._shared[address], self._space.memory.read(address, PAGE_SIZE)
-        if contents != page.contents:
-            in_file = max(os.fstat(page.file.host).st_size - page.offset, 0)
-            page.file.overwrite(page.offset, contents[:in_file])
-            self._shared[address] = page._replace(contents=contents)
-
-    def _release(self, start: int, end: int) -> None:
-        for address in self._shared_within(start, end):
-            self._write_back(address)
-            self._shared.pop(address).file.release()
-
 
 def _end_of(start: int, size: int) -> int:
     end = page_ceiling(start + size)
@@ -179,12 +161,10 @@ def _end_of(start: int, size: int) -> int:
     return end
 
 
-def _contents(file: OpenFile, offset: int, size: int) -> bytes:
-    if not file.is_readable:
+def _check_mappable(file: OpenFile, is_written: bool) -> None:
+    """Writing back may fall anywhere in a file, which is not for one that is only lent."""
+    may_write = file.is_writable and (file.is_own or file.generator)
+    if not file.is_readable or (is_written and not may_write):
         raise failure(errno.EACCES)
-    status = os.fstat(file.host)
-    if stat.S_ISREG(status.st_mode):
-        return os.pread(file.host, min(size, status.st_size), offset)
-    if file.generator:
-        return b""
-    raise failure(errno.ENODEV)
+    if not stat.S_ISREG(file.status.st_mode) and not file.generator:
+        raise failure(errno.ENODEV)

@@ -1,13 +1,10 @@
 """Opening by name: the guest's files, and the few devices that are served beside them."""
 
-import errno
 import os
 import re
-import stat
 from collections.abc import Callable
-from pathlib import Path
 
-from emu87.machines.linux.calls import failure, serves
+from emu87.machines.linux.calls import Int, serves
 from emu87.machines.linux.descriptors import (
     ACCESS_MODE,
     APPEND,
@@ -38,8 +35,6 @@ _STREAMS = {"/dev/stdin": 0, "/dev/stdout": 1, "/dev/stderr": 2}
 _DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/([0-9]{1,9})")
 _MUSL_TMPFILE = re.compile(r"/tmp/tmpfile_[A-Za-z]{6}")  # which its `tmpfile` removes at once
 
-_LARGEST_DEVICE_READ = 32 << 20
-
 
 class Opening:
     def __init__(
@@ -62,44 +57,39 @@ class Opening:
             return self._descriptors[int(match[1])]
         if generator := self._generators.get(name):
             device = OpenFile(os.open(os.devnull, os.O_RDWR), flags)
-            device.generator = lambda size: generator(min(size, _LARGEST_DEVICE_READ))
+            device.generator = generator
             return device
         return None
 
     def creation_mode(self, mode: int) -> int:
         return mode & PERMISSIONS & ~self._umask
 
-    @serves(60)
+    @serves("umask")
     def umask(self, mask: int) -> int:
         old, self._umask = self._umask, mask & PERMISSIONS
         return old
 
-    @serves(5, folder=HERE)
-    @serves(8, folder=HERE, flags=CREATE | WRITE_ONLY | TRUNCATE)
-    @serves(295)
-    def openat(self, folder: int, address: int, flags: int, mode: int) -> int:
+    @serves("open", folder=HERE)
+    @serves("creat", folder=HERE, flags=CREATE | WRITE_ONLY | TRUNCATE)
+    @serves("openat")
+    def openat(self, folder: Int, address: int, flags: int, mode: int) -> int:
         name = self._paths.name_at(address)
         if flags & NAMELESS or (flags & EXCLUSIVE and _MUSL_TMPFILE.fullmatch(name)):
-            file = _nameless_file(self._paths.root)
+            file = self._nameless_file()
         else:
             file = self.special_file(name, flags) or self._open(folder, name, flags, mode)
         return self._descriptors.add(file, flags)
 
     def _open(self, folder: int, name: str, flags: int, mode: int) -> OpenFile:
         follows = not flags & NO_FOLLOW and not (flags & CREATE and flags & EXCLUSIVE)
-        path = self._paths.resolve(folder, name, follows)
-        if os.path.lexists(path):
-            kind = stat.S_IFMT(path.lstat().st_mode)
-            if kind not in (stat.S_IFREG, stat.S_IFDIR, stat.S_IFLNK):
-                raise failure(errno.EACCES)  # a named pipe, socket or device leads outside
+        entry = self._paths.look_up(folder, name, follows)
         host_flags = sum(host_flag for flag, host_flag in _HOST_FLAGS.items() if flags & flag)
-        host_flags |= flags & ACCESS_MODE | os.O_NOFOLLOW
-        return OpenFile(os.open(path, host_flags, self.creation_mode(mode)), flags, path)
+        host = entry.open(host_flags | flags & ACCESS_MODE, self.creation_mode(mode))
+        return OpenFile(host, flags, name, is_own=not entry.is_lent)
 
-
-def _nameless_file(folder: Path) -> OpenFile:
-    """It is empty and no path leads to it, so it does not matter where the guest wanted it."""
-    from tempfile import TemporaryFile
-
-    with TemporaryFile(dir=folder) as file:
-        return OpenFile(os.dup(file.fileno()), READ_WRITE)
+    def _nameless_file(self) -> OpenFile:
+        """It is empty and no path leads to it, so it does not matter where the guest wanted it."""
+        entry = self._paths.sandbox.find(f".emu87-{os.urandom(6).hex()}.tmp")
+        host = entry.open(os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600)
+        entry.remove()
+        return OpenFile(host, READ_WRITE, is_own=True)

@@ -1,5 +1,7 @@
 """The process's memory as the CPU sees it: 4 GiB of the host's, behind x86 page tables.
 
+An x86-64 process lives in the same 4 GiB, with one more level of tables above them.
+
 Unicorn's own regions would do the same job, but slowly. It takes its fast way for a store only
 where the page tables forbid execution, and each change of regions costs more the more there are.
 """
@@ -15,6 +17,7 @@ from unicorn import UC_PROT_EXEC as EXECUTE
 from unicorn import UC_PROT_READ as READ
 from unicorn import UC_PROT_WRITE as WRITE
 
+from emu87.errors import Error
 from emu87.hook.control_registers import PAGING
 from emu87.hook.guest import PAGE_SIZE
 from emu87.hook.internals import Engine
@@ -38,7 +41,8 @@ _ENTRY_SIZE = 8
 _BLOCK_SIZE, _BLOCK_BYTE = 1 << 24, 3  # entries that are a block apart differ in this byte alone
 _TABLES = USER_END
 _DIRECTORIES = _TABLES + _PAGE_COUNT * _ENTRY_SIZE
-_ROOT = _DIRECTORIES + 4 * PAGE_SIZE
+_POINTERS = _DIRECTORIES + 4 * PAGE_SIZE
+_FOURTH_LEVEL = _POINTERS + PAGE_SIZE
 _PRESENT, _WRITABLE, _NO_EXECUTE = 1, 2, 1 << 63
 _USER_ACCESSED_DIRTY = 0x64
 _ADDRESS_EXTENSION, _NO_EXECUTE_ENABLE = 1 << 5, 1 << 11  # CR4, EFER
@@ -60,16 +64,22 @@ def _first_block(flags: int) -> bytearray:
 class PagedMemory(Memory):
     """Every page is at the physical address that is also its linear one."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, bits: int) -> None:
         super().__init__(uc := engine.uc)
         self.states = bytearray(_PAGE_COUNT)
-        self.backing = mmap.mmap(-1, _SIZE, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | _NO_RESERVE)
+        try:
+            self.backing = mmap.mmap(-1, _SIZE, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | _NO_RESERVE)
+        except OSError:
+            raise Error(
+                "a Linux guest needs 4 GiB of address space, which the host refuses (see ulimit -v)"
+            ) from None
         self._base = ctypes.addressof(ctypes.c_char.from_buffer(self.backing))
         uc.mem_map_ptr(0, _SIZE, UC_PROT_ALL, self._base)
-        self._point(
-            _DIRECTORIES, _TABLES, _DIRECTORIES, _PRESENT | _WRITABLE | _USER_ACCESSED_DIRTY
-        )
-        self._point(_ROOT, _DIRECTORIES, _ROOT, _PRESENT)
+        open_to_all = _PRESENT | _WRITABLE | _USER_ACCESSED_DIRTY
+        self._point(_DIRECTORIES, _TABLES, _DIRECTORIES, open_to_all)
+        self._point(_POINTERS, _DIRECTORIES, _POINTERS, open_to_all if bits == 64 else _PRESENT)
+        self._point(_FOURTH_LEVEL, _POINTERS, _FOURTH_LEVEL, open_to_all)
+        self._root = _FOURTH_LEVEL if bits == 64 else _POINTERS
         engine.extended_features.value |= _NO_EXECUTE_ENABLE
         # Not by `reg_write`, which would switch off the SSE that this CPU model denies having.
         engine.state.control_registers[4] |= _ADDRESS_EXTENSION
@@ -123,13 +133,14 @@ class PagedMemory(Memory):
 
     def clear(self, start: int, end: int) -> None:
         """Zero the bytes, and if possible give their memory back to the host."""
+        self._forget_code(start, end)
         if _CAN_DISCARD:
             self.backing.madvise(mmap.MADV_DONTNEED, start, end - start)
         else:
             ctypes.memset(self._base + start, 0, end - start)
 
     def _empty_tlb(self) -> None:
-        self._uc.reg_write(x86_const.UC_X86_REG_CR3, _ROOT)
+        self._uc.reg_write(x86_const.UC_X86_REG_CR3, self._root)
 
     def _point(self, entries: int, start: int, end: int, flags: int) -> None:
         """Fill a table with entries for consecutive pages."""

@@ -1,6 +1,5 @@
 """The signals, what is told of one, and which of them each fault raises."""
 
-import struct
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -8,11 +7,12 @@ import unicorn
 
 from emu87.alu.words import DE, IE, OE, PE, UE, ZE
 from emu87.hook.vectors import DIVIDE_ERROR, INVALID_OPCODE, MATH_FAULT, SINGLE_STEP
+from emu87.machines.linux.abi import Abi
 from emu87.machines.machine import MemoryFault, describe_exception
 
 
 class Signal(IntEnum):
-    """As i386 Linux numbers them, whatever the host does."""
+    """As Linux numbers them on x86, whatever the host does."""
 
     SIGHUP = 1
     SIGINT = 2
@@ -53,7 +53,7 @@ INFO_SIZE = 128
 # Values of `si_code`.
 FROM_KILL, FROM_TKILL, FROM_KERNEL = 0, -6, 0x80
 _FPE_INTDIV, _ILL_ILLOPN, _TRAP_TRACE, _SEGV_MAPERR, _SEGV_ACCERR = 1, 2, 2, 1, 2
-_X87_CODES = (  # in Linux's order of precedence
+_FLOAT_CODES = (  # in Linux's order of precedence
     (IE, 7, "invalid operation"),
     (ZE, 3, "division by zero"),
     (OE, 4, "overflow"),
@@ -62,7 +62,9 @@ _X87_CODES = (  # in Linux's order of precedence
     (PE, 6, "inexact result"),
 )
 
-BREAKPOINT, OVERFLOW, PAGE_FAULT = 3, 4, 14
+BREAKPOINT, OVERFLOW, PAGE_FAULT, SSE_FAULT = 3, 4, 14, 19
+TRAPS = SINGLE_STEP, BREAKPOINT, OVERFLOW
+"""They come after their instruction."""
 _WRITING, FETCHING = 2, 0x10  # in a page fault's error code
 _EXCEPTIONS = {
     DIVIDE_ERROR: (Signal.SIGFPE, _FPE_INTDIV),
@@ -83,7 +85,7 @@ class SignalInfo(NamedTuple):
     cause: str
     """For the message, should it be fatal."""
     details: tuple[int, ...] = ()
-    """The words after `si_code`: a fault's address, or the sender and a value."""
+    """The fields after `si_code`: a fault's address, or the sender and a value."""
     vector: int | None = None
     """The CPU's exception, for a fault."""
     error_code: int = 0
@@ -98,9 +100,11 @@ class SignalInfo(NamedTuple):
     def page_fault_address(self) -> int:
         return self.details[0] if self.vector == PAGE_FAULT else 0
 
-    def packed(self) -> bytes:
-        words = struct.pack(f"<3i{len(self.details)}I", self.number, 0, self.code, *self.details)
-        return words.ljust(INFO_SIZE, b"\0")
+    def packed(self, abi: Abi) -> bytes:
+        """The details begin at a multiple of a `long`."""
+        layout = "3i0l" + ("L" if self.vector is not None else "IIL"[: len(self.details)])
+        fields = abi.struct(layout).pack(self.number, 0, self.code, *self.details)
+        return fields.ljust(INFO_SIZE, b"\0")
 
 
 def bit(number: int) -> int:
@@ -115,10 +119,11 @@ def of_exception(vector: int, ip: int) -> SignalInfo:
     return SignalInfo(signal, code, cause, (address,), vector)
 
 
-def of_x87_exception(unmasked_flags: int, ip: int) -> SignalInfo:
-    code, name = next((code, name) for flag, code, name in _X87_CODES if unmasked_flags & flag)
-    cause = f"{describe_exception(MATH_FAULT)} ({name})"
-    return SignalInfo(Signal.SIGFPE, code, cause, (ip,), MATH_FAULT)
+def of_float_exception(vector: int, unmasked_flags: int, ip: int) -> SignalInfo:
+    """The x87 and SSE have their flags in the same order."""
+    code, name = next((code, name) for flag, code, name in _FLOAT_CODES if unmasked_flags & flag)
+    cause = f"an unmasked {'x87' if vector == MATH_FAULT else 'SSE'} exception ({name})"
+    return SignalInfo(Signal.SIGFPE, code, cause, (ip,), vector)
 
 
 def of_page_fault(address: int, error_code: int, is_mapped: bool) -> SignalInfo:

@@ -1,18 +1,19 @@
-"""Reading, writing, seeking and waiting on open files."""
+"""Reading, writing and seeking in open files, and their size."""
 
 import errno
 import os
 import select
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from unicorn import UC_PROT_WRITE
 
-from emu87.machines.host import DISK_FULL, is_ready
-from emu87.machines.launch import SECOND
+from emu87.machines.host import DISK_FULL, failure, is_ready
 from emu87.machines.linux.address_space import AddressSpace
-from emu87.machines.linux.calls import failure, serves, signed, signed_pair
-from emu87.machines.linux.clocks import MICROSECONDS, NANOSECONDS, TimeLayout, read_time
-from emu87.machines.linux.descriptors import DESCRIPTOR_LIMIT, NON_BLOCKING, Descriptors, OpenFile
+from emu87.machines.linux.calls import Int, Long, Offset, serves, signed
+from emu87.machines.linux.descriptors import APPEND, NON_BLOCKING, Descriptors, OpenFile
+from emu87.machines.linux.mapped_files import LARGEST_COPY, MappedFiles
+from emu87.machines.linux.paths import HERE, Paths
+from emu87.machines.linux.terminal import Terminal
 from emu87.machines.linux.waiting import Waiting
 
 Buffer = tuple[int, int]
@@ -20,90 +21,121 @@ Buffer = tuple[int, int]
 
 _MOST_BUFFERS = 1024
 _LARGEST_TRANSFER = 0x7FFFF000
-_LARGEST_PIPE_READ = 1 << 20
 _KEEP_SIZE = 1
-_POLL_IN, _POLL_OUT, _POLL_INVALID = 1, 4, 0x20
 
 
 class Streams:
-    def __init__(self, space: AddressSpace, descriptors: Descriptors, waiting: Waiting) -> None:
-        self._space, self._descriptors, self._waiting = space, descriptors, waiting
+    def __init__(
+        self,
+        space: AddressSpace,
+        descriptors: Descriptors,
+        paths: Paths,
+        mapped: MappedFiles,
+        terminal: Terminal,
+        waiting: Waiting,
+    ) -> None:
+        self._space, self._descriptors, self._paths = space, descriptors, paths
+        self._mapped, self._terminal, self._waiting = mapped, terminal, waiting
         self.lost_output: OSError | None = None
         """Why a standard stream could not take all that was written to it."""
+        self.before_output: Callable[[bytes], None] = lambda _: None
+        """Shown what is about to go to a standard stream."""
 
-    # Transfers.
+    # Transfers. Without an offset they are at the file's own position.
 
-    @serves(3)
-    def read(self, number: int, address: int, size: int) -> int:
-        return self._scatter(self._descriptors[number], [(address, size)])
+    @serves("read", offset=None)
+    @serves("pread64")
+    def read(self, number: Int, address: int, size: int, offset: Offset) -> int:
+        return self._transfer(self._scatter, number, [(address, size)], offset)
 
-    @serves(145)
-    def readv(self, number: int, vector: int, count: int) -> int:
-        return self._scatter(self._descriptors[number], self._buffers(vector, count))
+    @serves("readv", offset=None)
+    @serves("preadv")
+    def readv(self, number: Int, vector: int, count: Int, offset: Offset) -> int:
+        return self._transfer(self._scatter, number, self._buffers(vector, count), offset)
 
-    @serves(180)
-    def pread64(self, number: int, address: int, size: int, low: int, high: int) -> int:
-        return self._scatter_from(number, [(address, size)], signed_pair(low, high))
+    @serves("write", offset=None)
+    @serves("pwrite64")
+    def write(self, number: Int, address: int, size: int, offset: Offset) -> int:
+        return self._transfer(self._gather, number, [(address, size)], offset)
 
-    @serves(333)
-    def preadv(self, number: int, vector: int, count: int, low: int, high: int) -> int:
-        return self._scatter_from(number, self._buffers(vector, count), signed_pair(low, high))
-
-    @serves(4)
-    def write(self, number: int, address: int, size: int) -> int:
-        return self._send(self._descriptors[number], self._space.read(address, size))
-
-    @serves(146)
-    def writev(self, number: int, vector: int, count: int) -> int:
-        return self._send(self._descriptors[number], self._gather(vector, count))
-
-    @serves(181)
-    def pwrite64(self, number: int, address: int, size: int, low: int, high: int) -> int:
-        host = self._descriptors[number].host
-        return os.pwrite(host, self._space.read(address, size), signed_pair(low, high))
-
-    @serves(334)
-    def pwritev(self, number: int, vector: int, count: int, low: int, high: int) -> int:
-        host = self._descriptors[number].host
-        return os.pwrite(host, self._gather(vector, count), signed_pair(low, high))
-
-    def _gather(self, vector: int, count: int) -> bytes:
-        return b"".join(self._space.read(*buffer) for buffer in self._buffers(vector, count))
+    @serves("writev", offset=None)
+    @serves("pwritev")
+    def writev(self, number: Int, vector: int, count: Int, offset: Offset) -> int:
+        return self._transfer(self._gather, number, self._buffers(vector, count), offset)
 
     def _buffers(self, vector: int, count: int) -> list[Buffer]:
-        if count > _MOST_BUFFERS:
+        if not 0 <= count <= _MOST_BUFFERS:
             raise failure(errno.EINVAL)
-        words = self._space.unpack(f"{2 * count}I", vector)
+        words = self._space.unpack(f"{2 * count}L", vector)
         if sum(words[1::2]) > _LARGEST_TRANSFER:
             raise failure(errno.EINVAL)
         return list(zip(words[::2], words[1::2], strict=True))
 
-    def _scatter(self, file: OpenFile, buffers: Sequence[Buffer]) -> int:
+    def _transfer(
+        self,
+        move: Callable[[OpenFile, Sequence[Buffer], int | None], int],
+        number: int,
+        buffers: Sequence[Buffer],
+        offset: int | None,
+    ) -> int:
+        """In batches, so that a large transfer does not need its size again in the host."""
+        file, done = self._descriptors[number], 0
+        if offset is not None and file.can_block and not file.generator:
+            raise failure(errno.ESPIPE)
+        if offset is not None and (offset < 0 or (offset + _LARGEST_TRANSFER) >> 63):
+            raise failure(errno.EINVAL)
+        for batch in _batches(buffers):
+            try:
+                moved = move(file, batch, None if offset is None else offset + done)
+            except OSError:
+                if done:
+                    break
+                raise
+            done += moved
+            if moved < _capacity(batch):
+                break
+        return done
+
+    def _scatter(self, file: OpenFile, buffers: Sequence[Buffer], offset: int | None) -> int:
         if not file.is_readable:
             raise failure(errno.EBADF)
         for address, size in buffers:  # before any input is used up
             self._space.check(UC_PROT_WRITE, address, min(size, 1))
         wanted = _capacity(buffers)
-        if wanted and file.can_block and not file.generator:
-            self._wait_for(file, writing=False)
-            wanted = min(wanted, _LARGEST_PIPE_READ)
-        data = file.generator(wanted) if file.generator else os.read(file.host, wanted)
-        return self._fill(buffers, data)
-
-    def _scatter_from(self, number: int, buffers: Sequence[Buffer], offset: int) -> int:
-        host = self._descriptors[number].host
-        return self._fill(buffers, os.pread(host, _capacity(buffers), offset))
-
-    def _fill(self, buffers: Sequence[Buffer], data: bytes) -> int:
+        if file.generator:
+            data = file.generator(wanted)
+        elif file.can_block:
+            if wanted:
+                self._wait_for(file, writing=False)
+            data = os.read(file.host, wanted)
+        else:
+            with self._mapped.in_step(file, _position(file, offset), wanted):
+                data = (
+                    os.read(file.host, wanted)
+                    if offset is None
+                    else os.pread(file.host, wanted, offset)
+                )
         done = 0
         for address, size in buffers:
             self._space.write(address, data[done : done + size])
             done += size
         return len(data)
 
-    def _send(self, file: OpenFile, data: bytes) -> int:
+    def _gather(self, file: OpenFile, buffers: Sequence[Buffer], offset: int | None) -> int:
         if not file.is_writable:
             raise failure(errno.EBADF)
+        data = b"".join(self._space.read(*buffer) for buffer in buffers)
+        if file.is_standard:
+            self.before_output(data)
+        if file.generator:
+            return len(data)
+        if file.can_block:
+            return self._send(file, data, None)
+        start = os.fstat(file.host).st_size if file.flags & APPEND else _position(file, offset)
+        with self._mapped.in_step(file, start, len(data)):
+            return self._send(file, data, offset)
+
+    def _send(self, file: OpenFile, data: bytes, offset: int | None) -> int:
         # A pipe that is ready takes this much without blocking.
         step = select.PIPE_BUF if file.can_block else len(data)
         done = 0
@@ -111,7 +143,13 @@ class Streams:
             while done < len(data):
                 if file.can_block:
                     self._wait_for(file, writing=True)
-                done += os.write(file.host, data[done : done + step])
+                piece = data[done : done + step]
+                if offset is not None:
+                    done += os.pwrite(file.host, piece, offset + done)
+                elif file.can_block and os.isatty(file.host):
+                    done += self._terminal.show(file, piece)
+                else:
+                    done += os.write(file.host, piece)
         except OSError as error:
             if file.is_standard and error.errno in DISK_FULL:
                 self.lost_output = error
@@ -127,36 +165,55 @@ class Streams:
 
     # Position and size.
 
-    @serves(19)
-    def lseek(self, number: int, offset: int, whence: int) -> int:
-        position = self._seek(number, signed(offset), whence)
-        if position >> 31:
+    @serves("lseek")
+    def lseek(self, number: Int, offset: Long, whence: Int) -> int:
+        position = self._seek(number, offset, whence)
+        if position > self._space.abi.largest_word // 2:
             raise failure(errno.EOVERFLOW)
         return position
 
-    @serves(140)
-    def llseek(self, number: int, high: int, low: int, result: int, whence: int) -> None:
-        self._space.pack("q", result, self._seek(number, signed_pair(low, high), whence))
+    @serves("llseek")
+    def llseek(self, number: Int, high: int, low: int, result: int, whence: Int) -> None:
+        self._space.pack("q", result, self._seek(number, signed(high << 32 | low, 64), whence))
 
     def _seek(self, number: int, offset: int, whence: int) -> int:
         file = self._descriptors[number]
         if file.listing:
             file.names_read = max(offset + (file.names_read if whence == os.SEEK_CUR else 0), 0)
             return file.names_read
-        return os.lseek(file.host, offset, signed(whence))
+        return os.lseek(file.host, offset, whence)
 
-    @serves(93, high=0)
-    @serves(194)
-    def ftruncate64(self, number: int, low: int, high: int) -> None:
-        os.ftruncate(self._descriptors[number].host, signed_pair(low, high))
+    @serves("truncate")
+    def truncate(self, address: int, size: Long) -> None:
+        self.truncate64(address, size)
 
-    @serves(324)
-    def fallocate(
-        self, number: int, mode: int, low: int, high: int, size_low: int, size_high: int
-    ) -> None:
+    @serves("truncate64")
+    def truncate64(self, address: int, size: Offset) -> None:
+        host = self._paths.target(HERE, address).open(os.O_WRONLY)
+        try:
+            self._resize(OpenFile(host, os.O_WRONLY, is_own=True), size)
+        finally:
+            os.close(host)
+
+    @serves("ftruncate")
+    def ftruncate(self, number: Int, size: Long) -> None:
+        self.ftruncate64(number, size)
+
+    @serves("ftruncate64")
+    def ftruncate64(self, number: Int, size: Offset) -> None:
+        self._resize(self._descriptors[number], size)
+
+    def _resize(self, file: OpenFile, size: int) -> None:
+        lost = os.fstat(file.host).st_size - size
+        if size >= 0 and lost > 0 and file.is_writable and not file.is_own:
+            raise failure(errno.EPERM)
+        with self._mapped.in_step(file, size, max(lost, 0)):
+            os.ftruncate(file.host, size)
+
+    @serves("fallocate")
+    def fallocate(self, number: Int, mode: Int, start: Offset, size: Offset) -> None:
         """The file grows, but no blocks are set aside: not every host can do that."""
         file = self._descriptors[number]
-        start, size = signed_pair(low, high), signed_pair(size_low, size_high)
         if start < 0 or size <= 0:
             raise failure(errno.EINVAL)
         if mode & ~_KEEP_SIZE:
@@ -170,79 +227,35 @@ class Streams:
         if not mode and start + size > os.fstat(file.host).st_size:
             os.ftruncate(file.host, start + size)
 
-    @serves(118)
-    @serves(148)
-    def fsync(self, number: int) -> None:
-        os.fsync(self._descriptors[number].host)
+    @serves("fsync")
+    @serves("fdatasync")
+    def fsync(self, number: Int) -> None:
+        file = self._descriptors[number]
+        with self._mapped.in_step(file, 0, os.fstat(file.host).st_size):
+            os.fsync(file.host)
 
-    @serves(143)
-    @serves(250)
-    @serves(272)
-    def flock_or_fadvise(self, number: int) -> None:
+    @serves("flock")
+    @serves("fadvise64")
+    @serves("fadvise64_64")
+    def flock_or_fadvise(self, number: Int) -> None:
         """Neither changes what a lone process sees."""
         self._descriptors.check(number)
 
-    # Waiting for several.
 
-    @serves(168)
-    def poll(self, address: int, count: int, milliseconds: int) -> int:
-        if count > DESCRIPTOR_LIMIT:
-            raise failure(errno.EINVAL)
-        requests = [self._space.unpack("iH", address + 8 * place) for place in range(count)]
-
-        def answers() -> list[int]:
-            return [self._events(*request) for request in requests]
-
-        limit = None if signed(milliseconds) < 0 else milliseconds * SECOND // 1000
-        self._waiting.until(lambda: any(answers()), limit)
-        found = answers()
-        for place, events in enumerate(found):
-            self._space.pack("H", address + 8 * place + 6, events)
-        return count - found.count(0)
-
-    def _events(self, number: int, wanted: int) -> int:
-        try:
-            file = self._descriptors[number]
-        except OSError:
-            return 0 if number < 0 else _POLL_INVALID
-        readable = file.is_readable and is_ready(file.host, writing=False)
-        writable = file.is_writable and is_ready(file.host, writing=True)
-        return wanted & (readable * _POLL_IN | writable * _POLL_OUT)
-
-    @serves(142, layout=MICROSECONDS)
-    @serves(308, layout=NANOSECONDS)
-    def select(
-        self, count: int, reading: int, writing: int, urgent: int, timeout: int, layout: TimeLayout
-    ) -> int:
-        if signed(count) < 0:
-            raise failure(errno.EINVAL)
-        count = min(count, DESCRIPTOR_LIMIT)
-        size = (count + 31) // 32 * 4
-        sets = [
-            pair for pair in ((reading, _POLL_IN), (writing, _POLL_OUT), (urgent, 0)) if pair[0]
-        ]
-        asked = [self._members(address, size, count) for address, _ in sets]
-
-        def answers() -> list[int]:
-            return [
-                sum(1 << number for number in numbers if self._events(number, event))
-                for numbers, (_, event) in zip(asked, sets, strict=True)
-            ]
-
-        limit = read_time(self._space, timeout, layout) if timeout else None
-        self._waiting.until(lambda: any(answers()), limit)
-        found = answers()
-        for bits, (address, _) in zip(found, sets, strict=True):
-            self._space.write(address, bits.to_bytes(size, "little"))
-        return sum(bits.bit_count() for bits in found)
-
-    def _members(self, address: int, size: int, count: int) -> list[int]:
-        bits = int.from_bytes(self._space.read(address, size), "little")
-        members = [number for number in range(count) if bits >> number & 1]
-        for number in members:
-            self._descriptors.check(number)
-        return members
+def _position(file: OpenFile, offset: int | None) -> int:
+    return os.lseek(file.host, 0, os.SEEK_CUR) if offset is None else offset
 
 
 def _capacity(buffers: Sequence[Buffer]) -> int:
-    return min(sum(size for _, size in buffers), _LARGEST_TRANSFER)
+    return sum(size for _, size in buffers)
+
+
+def _batches(buffers: Sequence[Buffer]) -> Iterator[list[Buffer]]:
+    """Small buffers stay together, as a pipe or a terminal should get them at once."""
+    if _capacity(buffers) <= LARGEST_COPY:
+        yield list(buffers)
+        return
+    for address, size in buffers:
+        end = address + min(size, _LARGEST_TRANSFER)
+        for start in range(address, end, LARGEST_COPY):
+            yield [(start, min(end - start, LARGEST_COPY))]

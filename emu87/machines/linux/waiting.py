@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from emu87.machines.host import is_ready
+from emu87.machines.host import failure, is_ready
 from emu87.machines.launch import SECOND
 from emu87.machines.linux.address_space import AddressSpace
-from emu87.machines.linux.calls import failure, serves
+from emu87.machines.linux.calls import Int, serves
 from emu87.machines.linux.clocks import (
     NANOSECONDS,
     WIDE_NANOSECONDS,
@@ -77,21 +77,21 @@ class Waiting:
     def _sleep(self, limit: int | None) -> None:
         self.until(lambda: False, limit)
 
-    @serves(29)
+    @serves("pause")
     def pause(self) -> None:
         self._sleep(None)
 
-    @serves(72)
+    @serves("sigsuspend")
     def sigsuspend(self, _first_unused: int, _second_unused: int, mask: int) -> None:
         self._signals.block_until_handled(mask)
         self._sleep(None)
 
-    @serves(179)
+    @serves("rt_sigsuspend")
     def rt_sigsuspend(self, address: int) -> None:
         self.sigsuspend(0, 0, *self._space.unpack("Q", address))
 
-    @serves(177, layout=NANOSECONDS)
-    @serves(421, layout=WIDE_NANOSECONDS)
+    @serves("rt_sigtimedwait", layout=NANOSECONDS)
+    @serves("rt_sigtimedwait_time64", layout=WIDE_NANOSECONDS)
     def rt_sigtimedwait(self, mask: int, address: int, timeout: int, layout: TimeLayout) -> int:
         (wanted,) = self._space.unpack("Q", mask)
         limit = read_time(self._space, timeout, layout) if timeout else None
@@ -100,14 +100,14 @@ class Waiting:
         if info is None:
             raise failure(errno.EAGAIN)
         if address:
-            self._space.write(address, info.packed())
+            self._space.write(address, info.packed(self._space.abi))
         return info.number
 
-    @serves(162, clock=_MONOTONIC, flags=0, layout=NANOSECONDS)
-    @serves(267, layout=NANOSECONDS)
-    @serves(407, layout=WIDE_NANOSECONDS)
+    @serves("nanosleep", clock=_MONOTONIC, flags=0, layout=NANOSECONDS)
+    @serves("clock_nanosleep", layout=NANOSECONDS)
+    @serves("clock_nanosleep_time64", layout=WIDE_NANOSECONDS)
     def clock_nanosleep(
-        self, clock: int, flags: int, address: int, remainder: int, layout: TimeLayout
+        self, clock: Int, flags: int, address: int, remainder: int, layout: TimeLayout
     ) -> None:
         start, wanted = self._clocks.now(clock), read_time(self._space, address, layout)
         try:
@@ -118,10 +118,10 @@ class Waiting:
                 write_time(self._space, remainder, layout, left)
             raise
 
-    @serves(240, layout=NANOSECONDS)
-    @serves(422, layout=WIDE_NANOSECONDS)
+    @serves("futex", layout=NANOSECONDS)
+    @serves("futex_time64", layout=WIDE_NANOSECONDS)
     def futex(
-        self, address: int, operation: int, value: int, timeout: int, layout: TimeLayout
+        self, address: int, operation: int, value: Int, timeout: int, layout: TimeLayout
     ) -> None:
         """There is no other thread to wake, or to be woken by."""
         command = operation & _FUTEX_COMMAND
@@ -129,7 +129,7 @@ class Waiting:
             return
         if command not in _FUTEX_WAITS:
             raise failure(errno.ENOSYS)
-        if self._space.unpack("I", address) != (value,):
+        if self._space.unpack("i", address) != (value,):
             raise failure(errno.EAGAIN)
         limit = read_time(self._space, timeout, layout) if timeout else None
         if limit and command != _FUTEX_WAITS[0]:  # the newer one takes a deadline

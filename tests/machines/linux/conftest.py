@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.tools import compile_i386
+from tests.tools import compile_program
 
 SOURCES = Path(__file__).with_name("programs")
 
@@ -13,9 +13,9 @@ def build(tmp_path_factory):
     """Compiles one of programs/, or skips the test where the host cannot."""
 
     @cache
-    def build(source, options="-static"):
+    def build(source, options):
         path = SOURCES / source
         program = tmp_path_factory.mktemp("built") / path.stem
-        return compile_i386(path, program, "-O1", *options.split())
+        return compile_program(path, program, "-O1", *options.split())
 
     return build

@@ -7,6 +7,8 @@ from tempfile import TemporaryFile
 
 from emu87.isa.instruction import AX, BP, BX, CX, DI, DX, SI, SP
 from emu87.machines.launch import Launch
+from emu87.machines.linux.cpu_state import set_register
+from emu87.machines.linux.numbers import NUMBERS
 from emu87.machines.loader import load
 from emu87.machines.machine import Crash
 
@@ -25,6 +27,12 @@ def elf(code=EXIT_WITH_7, **changes):
     fields |= {"file_size": size, "memory_size": size, "flags": 5, **changes}
     header = struct.pack("<BB10xHH4xII10xHH6xIII4xIII4x", *fields.values())
     return b"\x7fELF" + header + code
+
+
+def elf64(code=EXIT_WITH_7, address=BASE):
+    size = 120 + len(code)
+    header = struct.pack("<BB10xHH4xQQ14xHH6x", 2, 1, 2, 62, address + 120, 64, 56, 1)
+    return b"\x7fELF" + header + struct.pack("<IIQQ8xQQ8x", 1, 5, 0, address, size, size) + code
 
 
 def run(program, folder, *arguments, stdin=b"", **settings):
@@ -51,25 +59,33 @@ class Caller:
         self.buffer = machine.cpu.register(SP) - 0x10000
 
     def __call__(self, number, *arguments):
-        registers = self.machine.coprocessor.engine.state.registers
-        place = self.buffer
-        for register, value in zip((BX, CX, DX, SI, DI, BP), (*arguments, *[0] * 6), strict=False):
+        """The call may also be given by its name."""
+        cpu, place = self.machine.cpu, self.buffer
+        registers = (BX, CX, DX, SI, DI, BP) if cpu.bits == 32 else (DI, SI, DX, 10, 8, 9)
+        for register, value in zip(registers, (*arguments, *[0] * 6), strict=False):
             if not isinstance(value, int):
                 place -= 0x2000
                 self.machine.memory.write(place, os.fsencode(value) + b"\0")
                 value = place
-            registers[register] = value % 2**32
-        registers[AX] = number
-        self.machine.software_interrupt(0x80)
-        return registers[AX] - 2**32 if registers[AX] > 2**32 - 4096 else registers[AX]
+            set_register(cpu, register, value % 2**cpu.bits)
+        set_register(cpu, AX, self.number_of(number) if isinstance(number, str) else number)
+        if cpu.bits == 32:
+            self.machine.software_interrupt(0x80)
+        else:
+            self.machine.system_call()
+        result = cpu.register(AX)
+        return result - 2**cpu.bits if result > 2**cpu.bits - 4096 else result
+
+    def number_of(self, name):
+        return NUMBERS[name][self.machine.cpu.bits == 64]
 
     def read(self, size):
         return self.machine.memory.read(self.buffer, size)
 
 
 @contextmanager
-def caller_in(folder, **settings):
+def caller_in(folder, bits=32, **settings):
     program = folder / "program"
-    program.write_bytes(elf())
+    program.write_bytes(elf() if bits == 32 else elf64())
     with closing(load(Launch(program, directory=folder, **settings))) as machine:
         yield Caller(machine)

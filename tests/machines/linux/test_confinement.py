@@ -4,6 +4,7 @@ import os
 
 import pytest
 
+from emu87.errors import ChipWarning
 from tests.machines.linux.guests import EACCES, ELOOP, ENOSYS, EPERM, ESRCH, caller_in
 
 OPEN, SYMLINK, CHDIR = 5, 83, 12
@@ -51,7 +52,7 @@ def call(tmp_path):
 
 
 def test_no_path_leads_out(call, tmp_path):
-    names = ["../secret", "../new", "up/secret", "missing/../../secret", "../guest2"]
+    names = ["../secret", "../new", "up/secret", "../missing/../secret", "../guest2"]
     for kind, attempt in (FOLLOWING_CALLS | ENTRY_CALLS).items():
         for name in [*names, tmp_path / "secret"]:
             assert attempt(call, name) == EACCES, (kind, name)
@@ -98,8 +99,32 @@ def test_a_standard_stream_is_only_for_its_contents(tmp_path):
         assert os.write(log.fileno(), b"still open")
 
 
+@pytest.mark.parametrize("mode", ["ab", "r+b"])
+def test_redirected_output_cannot_be_shortened(tmp_path, mode):
+    (tmp_path / "guest").mkdir()
+    (path := tmp_path / "log").write_text("kept")
+    with path.open(mode) as log, caller_in(tmp_path / "guest", stdout=log.fileno()) as call:
+        for number in 1, call("dup", 1), call(OPEN, "/dev/stdout", CREATE_FOR_WRITING):
+            assert call("ftruncate", number, 0) == call("ftruncate64", number, 3, 0) == EPERM
+            assert call("mmap2", 0, 4096, 3, 1, number) == EACCES
+        assert call("truncate", "/dev/stdout", 0) == call("truncate", "/dev/fd/1", 0) == EACCES
+    assert path.read_text() == "kept"
+
+
+def test_the_folder_itself_keeps_its_mode_and_times(call, tmp_path):
+    assert call("mkdir", "sub", 0o777) == 0
+    before = (tmp_path / "guest").stat()
+    for name in ".", "sub/..", "up/guest/", tmp_path / "guest":
+        assert call("chmod", name, 0) == call("utime", name, 0) == EACCES
+        number = call(OPEN, name, 0)
+        assert call("fchmod", number, 0) == call("utimensat", number, 0, 0) == EPERM
+    assert (tmp_path / "guest").stat() == before
+
+
 def test_there_is_no_network_and_no_other_process(call):
     fork, execve, ptrace, socketcall, clone, vfork, socket = 2, 11, 26, 102, 120, 190, 359
-    for number in fork, execve, ptrace, socketcall, clone, vfork, socket:
-        assert call(number) == ENOSYS
+    with pytest.warns(ChipWarning, match="a thread or a process") as warned:
+        for number in fork, execve, ptrace, socketcall, clone, vfork, socket:
+            assert call(number) == ENOSYS
+    assert len(warned) == 1
     assert call(37, call(20) + 1, 0) == ESRCH  # kill

@@ -8,11 +8,16 @@ import pytest
 from emu87.errors import Error
 from emu87.machines.launch import Launch
 from emu87.machines.loader import load
-from tests.machines.linux.guests import BASE, ENTRY, elf, run
+from tests.machines.linux.guests import BASE, ENTRY, elf, elf64, run
 
 
-def test_the_smallest_program_runs(tmp_path):
-    (tmp_path / "p").write_bytes(elf())
+@pytest.mark.parametrize(
+    "image",
+    [elf(), elf64(), elf64(bytes.fromhex("b83c000000 bf07000000 0f05"))],
+    ids=["i386", "x86-64 by INT 80h", "x86-64"],
+)
+def test_the_smallest_program_runs(tmp_path, image):
+    (tmp_path / "p").write_bytes(image)
     assert run(tmp_path / "p", tmp_path) == (7, "", "")
 
 
@@ -22,13 +27,14 @@ def test_the_smallest_program_runs(tmp_path):
         (elf()[:30], "header is cut short"),
         (elf()[:70], "program headers lie beyond"),
         (elf()[:-1], "cut short: the segment at 0x8048000"),
-        (elf(width=2, cpu=62), "64-bit program; build it with -m32 -static"),
+        (elf(cpu=62), "an x32 program"),
+        (elf64()[:60], "header is cut short"),
+        (elf64(address=1 << 40), "outside a process's memory"),
         (elf(width=9), "damaged"),
         (elf(order=2), "big-endian"),
         (elf(cpu=40), "for ARM"),
         (elf(kind=1), "object file"),
         (elf(kind=3, entry=0, address=0), "shared library"),
-        (elf(segment=3), "dynamically linked"),
         (elf(segment=4), "nothing to load"),
         (elf(entry_size=31), "wrong size"),
         (elf(count=0xFFFF), "program headers lie beyond"),
@@ -89,10 +95,12 @@ def damaged(image, generator):
 def test_damaged_headers_and_random_code_end_in_an_exit_or_an_error(tmp_path):
     generator, program, endings = random.Random(87), tmp_path / "p", set()
     for turn in range(200):
-        program.write_bytes(damaged(elf(), generator) if turn % 2 else elf(generator.randbytes(64)))
+        make = generator.choice([elf, elf64])
+        program.write_bytes(
+            damaged(make(), generator) if turn % 2 else make(generator.randbytes(64))
+        )
         try:
             with closing(load(Launch(program, directory=tmp_path))) as machine:
-                assert machine.symbols() == {}
                 endings.add(machine.run(timeout=0.05))
         except Error as error:
             assert "\n" not in str(error)

@@ -129,21 +129,23 @@ def test_closing_releases_the_hosts_files_and_saves_shared_mappings(tmp_path):
     assert (tmp_path / "data").read_text() == "new"
 
 
-def test_random_calls_fail_as_calls_do(tmp_path):
+@pytest.mark.filterwarnings("ignore::emu87.errors.ChipWarning")
+@pytest.mark.parametrize("bits", [32, 64])
+def test_random_calls_fail_as_calls_do(tmp_path, bits):
     generator, results = random.Random(87), set()
     with open(os.devnull, "r+b") as null:
         streams = dict.fromkeys(("stdin", "stdout", "stderr"), null.fileno())
         for turn in range(12):
             (folder := tmp_path / str(turn)).mkdir()
             # A round ends early if it has unmapped its own stack.
-            with caller_in(folder, **streams) as call, suppress(BadAddress):
+            with caller_in(folder, bits, **streams) as call, suppress(BadAddress):
                 for _ in range(500):
                     results.add(random_call(call, generator))
     assert results >= {0, ENOENT, EFAULT, ENOSYS}
 
 
 def random_call(call, generator):
-    words = [0, 0, 1, 2, 3, 4, 8, 0x42, 4096, -1, -100, 2**31, call.buffer, call.buffer]
+    words = [0, 0, 1, 2, 3, 4, 8, 0x42, 4096, -1, -100, 2**31, 2**63, call.buffer, call.buffer]
     arguments = generator.choices([*words, "a", "b/", ".", "program", "x" * 300], k=6)
     call.machine.memory.write(call.buffer, generator.randbytes(generator.randrange(24)))
     with suppress(Crash, TimeLimit), call.machine.running(timeout=0):

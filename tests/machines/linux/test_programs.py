@@ -6,8 +6,6 @@ import pytest
 
 from emu87.chips import find_chip
 from emu87.errors import ChipWarning
-from emu87.machines.launch import Launch
-from emu87.machines.loader import load
 from tests.machines.linux.guests import run
 
 ARGUMENTS = "0.1", "", "1e-4950 é"
@@ -23,7 +21,7 @@ def run_natively(program, folder):
     try:
         done = subprocess.run([program, *ARGUMENTS], cwd=folder, input=INPUT, capture_output=True)
     except OSError:
-        pytest.skip("this host does not run i386 programs")
+        pytest.skip("this host does not run such programs")
     code = done.returncode if done.returncode >= 0 else 128 - done.returncode
     return code, done.stdout.decode(), done.stderr.decode()
 
@@ -34,21 +32,23 @@ def files_in(folder):
     }
 
 
+@pytest.mark.parametrize("width", ["-m32", "-m64"])
 @pytest.mark.parametrize(
     ("source", "options", "exit_code", "last_words"),
     [
-        ("arithmetic.c", "-static", 44, "hello"),
+        ("arithmetic.c", "", 44, "hello"),
         ("arithmetic.c", "-static-pie -fPIE", 44, "hello"),
-        ("traps.c", "-static", 136, "SIGFPE after an unmasked x87 exception (division by zero)"),
+        ("traps.c", "", 136, "SIGFPE after an unmasked x87 exception (division by zero)"),
         ("traps.c", "-static -msse2 -O3", 136, "SIGFPE"),
-        ("signals.c", "-static", 134, "SIGABRT"),
-        ("files.c", "-static", 0, ""),
+        ("signals.c", "-no-pie", 134, "SIGABRT"),
+        ("files.c", "", 0, ""),
         ("memory.c", "-static", 0, ""),
-        ("beam.f90", "-static -ffpe-trap=zero", 136, "(division by zero)"),
+        ("beam.f90", "-ffpe-trap=zero", 136, "(division by zero)"),
     ],
 )
-def test_as_on_the_host(build, tmp_path, source, options, exit_code, last_words):
-    program, ours, hosts = build(source, options), tmp_path / "ours", tmp_path / "hosts"
+def test_as_on_the_host(build, tmp_path, width, source, options, exit_code, last_words):
+    program = build(source, f"{width} {options}")
+    ours, hosts = tmp_path / "ours", tmp_path / "hosts"
     ours.mkdir()
     hosts.mkdir()
     code, output, errors = run(program, ours, *ARGUMENTS, stdin=INPUT)
@@ -61,21 +61,12 @@ def test_as_on_the_host(build, tmp_path, source, options, exit_code, last_words)
 @pytest.mark.parametrize("model", ["8087", "80387", "pentium"])
 def test_glibc_on_an_older_model_names_the_one_it_needs(build, tmp_path, model):
     with pytest.warns(ChipWarning, match="comi"):
-        code, _, cause = run(build("arithmetic.c", "-static"), tmp_path, chip=find_chip(model))
+        code, _, cause = run(build("arithmetic.c", "-m32 "), tmp_path, chip=find_chip(model))
     assert code == 132
     assert f"the {model} lacks (try --model modern)" in cause
 
 
 def test_unicorns_own_fpu_can_stand_in(build, tmp_path):
-    code, output, _ = run(build("arithmetic.c", "-static"), tmp_path, unicorn_fpu=True)
+    code, output, _ = run(build("arithmetic.c", "-m32 "), tmp_path, unicorn_fpu=True)
     assert code == 41
     assert output.startswith("0xa.aaaaaaaaaaaaaabp-5 ")
-
-
-@pytest.mark.parametrize("options", ["-static", "-static-pie -fPIE"])
-def test_symbols_are_at_their_run_time_addresses(build, options):
-    machine = load(Launch(build("arithmetic.c", options)))
-    symbols = machine.symbols()
-    assert symbols["_start"] == machine.cpu.ip
-    assert "main" in symbols
-    assert "errno" not in symbols  # an offset into thread-local storage, not an address

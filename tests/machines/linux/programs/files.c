@@ -1,10 +1,12 @@
 /* Files, folders, links, descriptors and devices, in an empty working folder. */
 #include "report.h"
 #include <dirent.h>
+#include <poll.h>
 #include <sys/select.h>
 #include <sys/statfs.h>
 #include <sys/statvfs.h>
 #include <sys/syscall.h>
+#include <sys/time.h>
 #include <sys/uio.h>
 
 static char text[4096];
@@ -76,6 +78,58 @@ static void folders(void) {
     SHOW(unlink("c") + truncate("e", 2) + chdir(".."));
 }
 
+static void moved_folders(void) {
+    mkdir("old", 0777);
+    int folder = open("old", O_RDONLY);
+    SHOW(close(creat("old/x", 0644)) + fchdir(folder) + rename("../old", "../d/new"));
+    SHOW(faccessat(folder, "x", R_OK, 0) + access("../new/x", R_OK));
+    puts(strrchr(getcwd(text, sizeof text), '/'));
+    SHOW(unlink("x") + rmdir("../new"));
+    SHOW(getcwd(text, sizeof text) ? 0 : -1);
+    SHOW(open("x", O_CREAT, 0644));
+    SHOW(chdir("../.."));
+}
+
+static void slashes(void) {
+    SHOW(symlink("d", "to_d") + symlink("nowhere", "dangling") + mkdir("made/", 0777));
+    SHOW(open("new/", O_CREAT | O_WRONLY, 0644));
+    SHOW(open("missing/../a", O_RDONLY));
+    SHOW(open("a/../a", O_RDONLY));
+    SHOW(rename("a", "new/"));
+    SHOW(rename("made/", "renamed/"));
+    SHOW(symlink("a", "new/"));
+    SHOW(link("a", "new/"));
+    SHOW(unlink("to_d/"));
+    SHOW(rmdir("to_d/"));
+    SHOW(mkdir("dangling", 0777));
+    SHOW(mkdir(".", 0777));
+    SHOW(lstat("to_d/", &status) + S_ISDIR(status.st_mode));
+    SHOW(lutimes("dangling", (struct timeval[]){{1, 2}, {3, 4}}) + lstat("dangling", &status));
+    printf("%ld %ld\n", (long)status.st_mtime, status.st_mtim.tv_nsec);
+    SHOW(renameat2(AT_FDCWD, "a", AT_FDCWD, "dangling", RENAME_NOREPLACE));
+    SHOW(close(creat("dangling", 0644)) + access("nowhere", F_OK));
+}
+
+static void mappings_and_calls_agree(void) {
+    int file = open("mapped", O_RDWR | O_CREAT, 0644);
+    char *view = mmap(NULL, 8192, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+    SHOW(ftruncate(file, 3 * 4096));
+    view[0] = 'Z';
+    SHOW(read(open("mapped", O_RDONLY), text, 1) + text[0]);
+    view[4097] = 'Y';
+    SHOW(pwrite(file, "X", 1, 4096) + pwrite(file, "W", 1, 8192) + view[4096] + view[4097]);
+    view[1] = 'V';
+    view = mremap(view, 8192, 3 * 4096, MREMAP_MAYMOVE);
+    SHOW(view[1] + view[8192]++ + munmap(view + 4096, 4096));
+
+    char *copy = mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_PRIVATE, file, 0);
+    SHOW(copy[1]++ + close(file));
+    view[2] = 'U';
+    SHOW(madvise(copy, 4096, MADV_DONTNEED) + madvise(view, 4096, MADV_DONTNEED));
+    SHOW(copy[1] + view[2]);
+    SHOW(mprotect(mmap(NULL, 1, PROT_READ, MAP_SHARED, open("a", O_RDONLY), 0), 1, PROT_WRITE));
+}
+
 static void space_and_owners(void) {
     struct statvfs volume;
     struct statfs old;
@@ -113,12 +167,21 @@ static void devices(void) {
     FD_SET(ends[0], &set);
     SHOW(select(ends[0] + 1, &set, NULL, NULL, NULL));
     SHOW(lseek(ends[0], 0, SEEK_SET));
+    struct pollfd polled[] = {{ends[0], POLLIN}, {ends[1], POLLOUT}, {-1}, {99}};
+    for (int step = 0; step < 3; step++) {
+        SHOW(poll(polled, 4, 0));
+        printf("%x %x %x\n", polled[0].revents, polled[1].revents, polled[3].revents);
+        SHOW(step ? read(ends[0], text, 9) : close(ends[1]));
+    }
     SHOW(syscall(1000));
 }
 
 int main(void) {
     contents();
     folders();
+    moved_folders();
+    slashes();
+    mappings_and_calls_agree();
     space_and_owners();
     devices();
 }

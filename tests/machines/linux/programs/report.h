@@ -11,6 +11,22 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#ifdef __x86_64__
+#define REG_IP REG_RIP
+#define REG_AX REG_RAX
+#else
+#define REG_IP REG_EIP
+#define REG_AX REG_EAX
+#endif
+
+/* An address in the program's code as an offset, a small one as it is, and any other as -1. */
+static inline long place(const void *address) {
+    extern char __executable_start[], etext[];
+    if ((char *)address >= __executable_start && (char *)address < etext)
+        return (char *)address - __executable_start;
+    return (size_t)address < 4096 ? (long)address : -1;
+}
+
 static inline long report(const char *call, long result) {
     if (result == -1)
         printf("%s: %s\n", call, strerror(errno));

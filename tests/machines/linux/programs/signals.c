@@ -14,9 +14,9 @@ static volatile int zero, ticks;
 static void leave(int number, siginfo_t *info, void *context) {
     greg_t *registers = ((ucontext_t *)context)->uc_mcontext.gregs;
     char *address = info->si_addr;
-    printf("signal %d code %d trap %d at %p\n", number, info->si_code, registers[REG_TRAPNO],
-           address - page < 4096u ? (void *)(address - page) : address);
-    printf("eip %x\n", (char *)registers[REG_EIP] == page ? 0 : registers[REG_EIP]);
+    printf("signal %d code %d trap %d at %lx, ip %lx\n", number, info->si_code,
+           (int)registers[REG_TRAPNO], (size_t)(address - page) < 4096 ? address - page : place(address),
+           place((void *)registers[REG_IP]));
     siglongjmp(escape, 1);
 }
 
@@ -33,8 +33,8 @@ static void unprotect(int number, siginfo_t *info, void *context) {
 
 static void skip(int number, siginfo_t *info, void *context) {
     greg_t *registers = ((ucontext_t *)context)->uc_mcontext.gregs;
-    registers[REG_EIP] += 2;
-    registers[REG_EAX] = 77;
+    registers[REG_IP] += 2;
+    registers[REG_AX] = 77;
     registers[REG_EFL] |= 1;
 }
 
@@ -71,12 +71,12 @@ static void faults(void) {
     FAULT(__asm__ volatile("int $0x21"))
     FAULT(__asm__ volatile("hlt"))
     FAULT(__asm__ volatile("cli"))
-    FAULT(__asm__ volatile("mov %eax, %cr0"))
-    FAULT(ticks = *(volatile int *)(zero + 16))
+    FAULT(__asm__ volatile(".byte 0x0F, 0x22, 0xC0 # to CR0"))
+    FAULT(ticks = *(volatile int *)(zero + 16L))
     FAULT(__asm__ volatile("fldt 32"))
     FAULT(page[5] = 1)
     FAULT(((void (*)(void))page)())
-    FAULT(((void (*)(void))(zero + 64))())
+    FAULT(((void (*)(void))(zero + 64L))())
 
     catch(SIGSEGV, unprotect, 0);
     int counter = 0;
@@ -118,6 +118,12 @@ static void masks(void) {
     SHOW(signal(SIGKILL, SIG_IGN));
 
     sigprocmask(SIG_BLOCK, &all, NULL);
+    raise(SIGUSR1);
+    SHOW(ppoll(NULL, 0, NULL, &before));
+    SHOW(pselect(0, NULL, NULL, NULL, &(struct timespec){}, &before));
+    raise(SIGUSR1);
+    SHOW(sigwaitinfo(&all, NULL));
+
     raise(SIGUSR1);
     SHOW(sigsuspend(&before));
     raise(SIGTERM);
@@ -170,7 +176,6 @@ static void show_mask(void) {
 static void contexts(void) {
     static char stack[65536];
     unsigned long long both = 1ULL << (SIGUSR1 - 1) | 1ULL << (SIGRTMAX - 1);
-    unsigned pending[2] = {0, 7};
     catch(SIGUSR1, note, 0);
     SHOW(getcontext(&coroutine));
     coroutine.uc_stack = (stack_t){.ss_sp = stack, .ss_size = sizeof stack};
@@ -180,9 +185,12 @@ static void contexts(void) {
     SHOW(swapcontext(&caller, &coroutine));
     show_mask();
     raise(SIGUSR1);
+#ifdef __i386__
+    unsigned pending[2] = {0, 7};
     SHOW(syscall(SYS_sigpending, pending));
     SHOW(pending[0] + pending[1]);
     SHOW(syscall(SYS_sigsuspend, 0, 0, 0));
+#endif
 }
 
 int main(void) {
