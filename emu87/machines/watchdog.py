@@ -59,6 +59,8 @@ class Watchdog:
         """Between nudges. It may be changed during a run."""
         self.nudges = True
         """Off for a caller that bounds each run itself, and needs it to end at the same place."""
+        self.is_interrupted: Callable[[], bool] | None = None
+        """Another source of Ctrl-C, which `check` asks."""
         self._interruption: KeyboardInterrupt | None = None
         self._timeout: float | None = None
         self._started = 0.0
@@ -85,6 +87,8 @@ class Watchdog:
         if interruption := self._interruption:
             self._interruption = None
             raise interruption
+        if self.is_interrupted and self.is_interrupted():
+            raise KeyboardInterrupt
         if self._timeout is not None and time.monotonic() - self._started > self._timeout:
             raise TimeLimit(f"stopped at the time limit of {self._timeout:g} s")
 

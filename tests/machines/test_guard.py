@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from emu87.debugger.diff.private_folder import private_copy
+from emu87.machines.linux.numbers import NUMBERS
 from tests.machines.dos.guests import Computer
 from tests.machines.linux.guests import caller_in
 
@@ -56,10 +57,10 @@ class World:
         self.inside = self.base / "c"
 
     def path(self):
+        if self.random.random() < 0.3:  # plain names keep the tree changing
+            return self.random.choice([*NAMES, "D", "E", "F"])
         starts = "", "", "", "", "../", "../c/", f"{self.base}/", f"{self.inside}/"
         steps = self.random.choices([*NAMES * 3, "..", "."], k=self.random.choice([1, 1, 2, 3]))
-        if self.random.random() < 0.2:
-            steps[-1] = f"N{self.random.randrange(99)}"
         ending = self.random.choice(["", "", "", "", "", "/"])
         return self.random.choice(starts) + "/".join(steps) + ending
 
@@ -95,7 +96,11 @@ def use_linux(world, call, outside):
     """Yields the name of each call that succeeds."""
     choose, folders = world.random.choice, [HERE]
     inodes = {struct.pack("<Q", inode) for inode, *_ in outside.values()}
-    fillers = {"p": world.path, "d": lambda: choose(folders), "b": lambda: call.buffer}
+    fillers = {
+        "p": world.path,
+        "d": lambda: choose([HERE, choose(folders)]),
+        "b": lambda: call.buffer,
+    }
     fillers |= {"flags": lambda: choose(OPEN_FLAGS), "at": lambda: choose(AT_FLAGS)}
     calls = [pair for pair in linux_calls() if call.number_of(pair[0]) is not None]
     # Few pairs of random paths make sense, and opening leads on to more.
@@ -127,16 +132,19 @@ def linux_calls():
 
 @pytest.mark.parametrize("bits", [32, 64])
 def test_linux(tmp_path, bits):
-    succeeded = set()
-    for seed in range(TREES):
-        world = World(tmp_path, seed + bits)
+    """It goes on until every call has also succeeded, to show that they are made rightly."""
+    untried = {name for name, _ in linux_calls() if NUMBERS[name][bits == 64] is not None}
+    for seed in range(5 * TREES):
+        world = World(tmp_path, 1000 * bits + seed)
         world.inside.mkdir()
         world.populate()
         before = world.state(but=world.inside)
         with caller_in(world.inside, bits) as call:
-            succeeded.update(use_linux(world, call, before))
+            untried -= set(use_linux(world, call, before))
         assert world.state(but=world.inside) == before
-    assert succeeded == {name for name, _ in linux_calls() if call.number_of(name) is not None}
+        if seed >= TREES and not untried:
+            break
+    assert not untried
 
 
 def test_the_private_copy_of_diff(tmp_path):
