@@ -130,6 +130,11 @@ class Attributes:
     def fchmod(self, number: Int, mode: int) -> None:
         os.fchmod(self._own_file(number), mode & PERMISSIONS)
 
+    @serves("getxattr", "lgetxattr", "fgetxattr", "listxattr", "llistxattr", "flistxattr")
+    def extended_attributes(self) -> None:
+        """Programs are ready for a file system that has none."""
+        raise failure(errno.EOPNOTSUPP)
+
     # Times.
 
     @serves("utime")

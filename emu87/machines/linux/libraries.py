@@ -114,7 +114,7 @@ def _debian_package(name: str, abi: Abi) -> str | None:
     else:
         return None
     if abi is I386:
-        return twin if twin and on_amd64 else f"{package}:i386"
+        return f"{twin} or {package}:i386" if twin and on_amd64 else f"{package}:i386"
     return package if on_amd64 else f"{package}:amd64"
 
 

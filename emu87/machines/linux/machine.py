@@ -36,7 +36,7 @@ from emu87.machines.linux.paging import PagedMemory
 from emu87.machines.linux.paths import Paths
 from emu87.machines.linux.polling import Polling
 from emu87.machines.linux.process import Process
-from emu87.machines.linux.segments import Segments
+from emu87.machines.linux.segments import CALL_AND_RETURN, Segments
 from emu87.machines.linux.signals import Restartable, Signals
 from emu87.machines.linux.startup import build_stack, environment_of, map_image
 from emu87.machines.linux.streams import Streams
@@ -52,6 +52,8 @@ from emu87.machines.x86 import INT_LENGTH
 _SYSTEM_CALL = 0x80
 _CALL_LENGTH = 2  # of INT 80h and of SYSCALL
 _R11 = 11
+# An old x86-64 library calls these addresses for `gettimeofday`, `time` and `getcpu`.
+_VIRTUAL_CALLS = {0xFFFFFFFFFF600000: 96, 0xFFFFFFFFFF600400: 201, 0xFFFFFFFFFF600800: 309}
 
 
 class LinuxMachine(Machine):
@@ -279,6 +281,10 @@ class LinuxMachine(Machine):
         engine = self.coprocessor.engine
         address = engine.state.control_registers[2] & self._abi.largest_word
         error_code = engine.exception_error_code.value
+        if self.cpu.ip in _VIRTUAL_CALLS:
+            set_register(self.cpu, AX, _VIRTUAL_CALLS[self.cpu.ip])
+            self.cpu.ip = CALL_AND_RETURN
+            return
         is_mapped = self._space.is_mapped(address, address + 1)
         is_fetch = is_mapped and error_code & siginfo.FETCHING
         if not (is_fetch and self.memory.let_execute(page_floor(address))):

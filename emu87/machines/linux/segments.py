@@ -1,4 +1,4 @@
-"""The kernel's pages: descriptor tables for ring 3 and thread-local storage, and signal returns."""
+"""The kernel's pages: descriptor tables for ring 3 and thread-local storage, and a little code."""
 
 import errno
 
@@ -17,10 +17,12 @@ _KERNEL_PAGE = _GLOBAL_TABLE = 0xFFFFF000
 _USER_CODE, USER_DATA = {I386: 0x23, X86_64: 0x33}, 0x2B
 SIGRETURN, RT_SIGRETURN = _KERNEL_PAGE + 0x800, _KERNEL_PAGE + 0x810
 """Where an i386 handler returns to if its library gives no place."""
+CALL_AND_RETURN = _KERNEL_PAGE + 0x820
 
-_RETURN_CODE = {
+_KERNEL_CODE = {
     SIGRETURN: bytes.fromhex("58 b877000000 cd80"),  # pop eax; mov eax, 119; int 80h
     RT_SIGRETURN: bytes.fromhex("b8ad000000 cd80"),  # mov eax, 173; int 80h
+    CALL_AND_RETURN: bytes.fromhex("0f05 c3"),  # syscall; ret
 }
 _DESCRIPTOR_SIZE = 8
 _THREAD_ENTRIES, _LOCAL_ENTRIES = range(12, 15), range(8192)
@@ -53,7 +55,7 @@ class Segments:
         self._local_table_size = 0
         space.map(_LOCAL_TABLE, _KERNEL_PAGE, UC_PROT_READ)
         space.map(_KERNEL_PAGE, _KERNEL_PAGE + PAGE_SIZE, UC_PROT_READ | UC_PROT_EXEC)
-        for address, code in _RETURN_CODE.items():
+        for address, code in _KERNEL_CODE.items():
             self._memory.write(address, code)
         for selector, flags in (
             (_USER_CODE[I386], _CODE | _32_BITS),

@@ -15,7 +15,7 @@ from emu87.machines.loader import load
 from emu87.machines.machine import Crash
 from emu87.machines.memory import BadAddress
 from emu87.machines.watchdog import TimeLimit
-from tests.machines.linux.guests import EFAULT, ENOENT, ENOMEM, ENOSYS, caller_in, elf
+from tests.machines.linux.guests import EFAULT, ENOENT, ENOMEM, ENOSYS, caller_in, elf, elf64, run
 
 READ, WRITE, GETPID, BRK, IOCTL, MUNMAP, MMAP = 3, 4, 20, 45, 54, 91, 192
 NOON = 1_700_000_000_123_456_789
@@ -39,6 +39,28 @@ def test_all_time_and_chance_come_from_the_launchs_clock(tmp_path):
             assert call(355, call.buffer, 16) == 16
             drawn.append((call.buffer, call.read(16)))
     assert drawn[0] == drawn[1]
+
+
+def test_an_old_library_asks_the_time_at_a_fixed_address(tmp_path):
+    # xor edi, edi; mov rax, 0xFFFFFFFFFF600400; call rax; exit(eax + 5)
+    (tmp_path / "p").write_bytes(
+        elf64(bytes.fromhex("31ff 48c7c0000460ff ffd0 8d7805 6a3c58 0f05"))
+    )
+    assert run(tmp_path / "p", tmp_path, clock=lambda: NOON)[0] == (1_700_000_000 + 5) % 256
+
+
+@pytest.mark.parametrize(("code", "number"), [("0f0b", 4), ("cc 90", 5)])
+def test_a_debugger_can_hold_a_signal_back(tmp_path, code, number):
+    (tmp_path / "p").write_bytes(elf(bytes.fromhex(code)))
+    with closing(load(Launch(tmp_path / "p"))) as machine:
+        asked = []
+        machine.before_signal = lambda number: asked.append(number) or len(asked) < 3
+        machine.resume()
+        machine.resume()
+        assert (asked, machine.irreversible_events) == ([number] * 2, 0)
+        with pytest.raises(Crash) as crash:
+            machine.resume()
+        assert crash.value.exit_code == 128 + number
 
 
 def test_only_calls_with_lasting_effects_are_irreversible(tmp_path):

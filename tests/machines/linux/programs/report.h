@@ -14,9 +14,11 @@
 #ifdef __x86_64__
 #define REG_IP REG_RIP
 #define REG_AX REG_RAX
+#define SPARE_SEGMENT "gs"
 #else
 #define REG_IP REG_EIP
 #define REG_AX REG_EAX
+#define SPARE_SEGMENT "fs"
 #endif
 
 /* An address in the program's code as an offset, a small one as it is, and any other as -1. */
