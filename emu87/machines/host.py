@@ -10,10 +10,21 @@ DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 INPUT_MODES, LOCAL_MODES, SPECIAL_KEYS = 0, 3, 6
 
 
+def events_of(descriptor: int, wanted: int, patience: float = 0) -> int:
+    """What `poll` reports, now or within so many seconds."""
+    poller = select.poll()
+    poller.register(descriptor, wanted)
+    found = sum(events for _, events in poller.poll(1000 * patience))
+    if found & select.POLLNVAL:  # macOS cannot poll a terminal
+        asked = [[descriptor] * bool(wanted & event) for event in (select.POLLIN, select.POLLOUT)]
+        readable, writable, _ = select.select(asked[0], asked[1], [], patience)
+        return len(readable) * select.POLLIN | len(writable) * select.POLLOUT
+    return found
+
+
 def is_ready(descriptor: int, writing: bool, patience: float = 0) -> bool:
     """Whether a read or a write would not block, now or within so many seconds."""
-    asked = ([], [descriptor]) if writing else ([descriptor], [])
-    return any(select.select(*asked, [], patience))
+    return bool(events_of(descriptor, select.POLLOUT if writing else select.POLLIN, patience))
 
 
 def failure(number: int) -> OSError:

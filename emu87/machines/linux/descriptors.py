@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+import resource
 import stat
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,7 +14,8 @@ from emu87.machines.linux.address_space import AddressSpace
 from emu87.machines.linux.calls import Int, serves, signed
 
 DESCRIPTOR_LIMIT = 960
-"""Keeps the host's own descriptors below the 1024 that `select` can wait for."""
+_HOST_DESCRIPTORS = 10240
+"""Each mapping of a file holds one too, and so does each folder of libraries."""
 
 # The flags of `open`, as Linux numbers them on x86.
 READ_ONLY, WRITE_ONLY, READ_WRITE, ACCESS_MODE = 0, 1, 2, 3
@@ -95,6 +97,11 @@ class Descriptors:
     def __init__(self, streams: dict[int, OpenFile], space: AddressSpace) -> None:
         self._space, self._files = space, streams
         self._closing_on_exec: set[int] = set()
+        allowed, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= allowed < _HOST_DESCRIPTORS:
+            with suppress(OSError, ValueError):
+                wanted = _HOST_DESCRIPTORS if most < 0 else min(most, _HOST_DESCRIPTORS)
+                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, most))
 
     def __getitem__(self, number: int) -> OpenFile:
         self.check(number)

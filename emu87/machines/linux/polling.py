@@ -3,7 +3,7 @@
 import errno
 import select
 
-from emu87.machines.host import failure, is_ready
+from emu87.machines.host import events_of, failure
 from emu87.machines.launch import SECOND
 from emu87.machines.linux.address_space import AddressSpace
 from emu87.machines.linux.calls import Int, serves
@@ -62,11 +62,7 @@ class Polling:
             host = self._descriptors[number].host
         except OSError:
             return 0 if number < 0 else _INVALID
-        poller = select.poll()
-        poller.register(host, select.POLLIN | select.POLLOUT)
-        found = sum(events for _, events in poller.poll(0))
-        if found & select.POLLNVAL:  # macOS cannot poll a device
-            found = is_ready(host, False) * select.POLLIN | is_ready(host, True) * select.POLLOUT
+        found = events_of(host, select.POLLIN | select.POLLOUT)
         return sum(events for host_event, events in _EVENTS.items() if found & host_event)
 
     @serves("old_select")
