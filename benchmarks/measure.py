@@ -60,8 +60,9 @@ class Kernel:
         with tempfile.TemporaryFile() as output:
             launch = self.launch._replace(stdout=output.fileno(), unicorn_fpu=way != "run")
             machine = load(launch)
-            if way != "run":
-                machine.coprocessor.arm = lambda: None  # leave Unicorn as it comes
+            if way != "run":  # leave Unicorn as it comes
+                machine.cpu.engine.fields.no_exit_checks = False
+                machine.cpu.editor.uninstall()
             if way == "attach":
                 emu87.attach(machine.uc, machine.chip.name)
             start = time.process_time()

@@ -96,19 +96,20 @@ class Core(Unit):
         if meant is not UNDEFINED:
             first = first_chip_with(meant.since).name
             text = f"is not in the {name} model; the first model that has it is {first}"
-            self._warn(meant.mnemonic, disassemble(instruction), text)
+            self.warn(meant.mnemonic, disassemble(instruction), text)
         elif instruction.opcode is not UNDEFINED:
             code = instruction.code.hex(" ")
-            self._warn(str(instruction.number), code, "is an encoding that no model defines")
+            self.warn(str(instruction.number), code, "is an encoding that no model defines")
 
     def _warn_of_range(self, instruction: Instruction) -> None:
         mnemonic = instruction.opcode.mnemonic
         text = f"has an operand outside the range of the {self.chip.name} model"
         if self.chip.has_early_arithmetic:
             text += "; the 80387 is the first model with the full range"
-        self._warn(f"{mnemonic} range", mnemonic, text)
+        self.warn(f"{mnemonic} range", mnemonic, text)
 
-    def _warn(self, topic: str, subject: str, complaint: str) -> None:
+    def warn(self, topic: str, subject: str, complaint: str) -> None:
+        """Once for each topic."""
         if self.warns and topic not in self._warned:
             self._warned.add(topic)
             warnings.warn(f"{subject} at {self.where()} {complaint}", ChipWarning, stacklevel=2)

@@ -43,6 +43,8 @@ DEFINES_C2 = C2 << DEFINED_SHIFT
 DEFINES_ALL_CODES = CONDITION_CODES << DEFINED_SHIFT
 OUT_OF_RANGE = 1 << 32
 """An operand lies outside the range that Intel documents for this chip."""
+FOUND_EMPTY, FOUND_FULL = 1 << 33, 1 << 34
+"""The two stack faults, which the early chips' status word does not tell from other IEs."""
 
 # How a comparison comes out.
 GREATER = (C3 | C2 | C0) << DEFINED_SHIFT

@@ -1,1 +1,1 @@
-"""Hands Unicorn's x87 instructions to an emu87 chip."""
+"""Hands Unicorn's x87 instructions to an emu87 chip. docs/architecture.md says how."""

@@ -1,124 +1,164 @@
-"""A chip fitted to a Unicorn engine, which gets control before every instruction."""
+"""A chip fitted to a Unicorn engine, in place of its own FPU."""
 
 import ctypes
 from collections.abc import Callable
-from ctypes import c_uint32, c_uint64, c_void_p
 from functools import lru_cache, partial
 from typing import Any
 
-from unicorn import UC_HOOK_CODE, Uc
-from unicorn.unicorn_py3.unicorn import uccallback
-from unicorn.x86_const import UC_X86_REG_EIP, UC_X86_REG_RIP
-
 from emu87 import native
-from emu87.alu.words import ERROR_SUMMARY, EXCEPTIONS
 from emu87.chips import Chip
 from emu87.core import Core
 from emu87.errors import InvalidInstruction, UnmaskedException
 from emu87.hook import simd
+from emu87.hook.blocks import Site
+from emu87.hook.editor import ABANDON, LEAVE, STAY, Editor
 from emu87.hook.guest import Abandoned, Fault, GuestCpu
-from emu87.hook.internals import EMULATE_COPROCESSOR, MONITOR_COPROCESSOR, TASK_SWITCHED, Engine
-from emu87.hook.vectors import INVALID_OPCODE, MATH_FAULT, SINGLE_STEP
+from emu87.hook.internals import (
+    EMULATE_COPROCESSOR,
+    IS_STALE,
+    MONITOR_COPROCESSOR,
+    TASK_SWITCHED,
+    Kind,
+    Translation,
+)
+from emu87.hook.vectors import INVALID_OPCODE, MATH_FAULT
 from emu87.isa.decoder import decode
 from emu87.isa.eflags import TRAP_FLAG
-from emu87.isa.instruction import WAIT_NUMBER, Instruction
+from emu87.isa.instruction import ESCAPE_BYTE, WAIT_BYTE, Instruction
+from emu87.isa.semantics.compare import fcomi, fucomi
+from emu87.isa.table import OPCODES
 from emu87.regstack.stack import RegisterStack
 
-CODE_CALLBACK = ctypes.CFUNCTYPE(None, c_void_p, c_uint64, c_uint32, c_void_p)
-REMEMBERED_DECODINGS = 1 << 14
+X87_OPCODES = (WAIT_BYTE, *range(ESCAPE_BYTE, ESCAPE_BYTE + 8))
+LEFT_BY_UNICORN, LEFT_BY_CHIP, LEFT_BY_SCRIPT = range(3)
+"""The values of `RegisterStack.standing`. The native engine goes on only from the chip's own."""
+
+_REMEMBERED_DECODINGS = 1 << 14
+_WAIT_TRAPS = TASK_SWITCHED | MONITOR_COPROCESSOR
+
+
+def reaches_the_chip(site: Site) -> bool:
+    """Otherwise CR0 has had Unicorn raise vector 7 there, or it is too long an instruction."""
+    hflags = site.block.translation.hflags
+    if site.opcode == WAIT_BYTE:
+        traps = hflags & _WAIT_TRAPS == _WAIT_TRAPS
+    else:
+        traps = hflags & (EMULATE_COPROCESSOR | TASK_SWITCHED)
+    return not traps and decode(site.code, site.block.bits) is not None
 
 
 class Coprocessor:
-    """Its code hook runs an x87 instruction on our chip, then moves IP past it."""
+    watcher: Callable[[], None] | None
+    request_stop: Callable[[], None]
+    restore: Callable[[Any], None]
 
-    def __init__(self, uc: Uc, chip: Chip) -> None:
-        self.uc = uc
-        self.engine = Engine(uc)
-        self.cpu = GuestCpu(self.engine)
+    def __init__(self, cpu: GuestCpu, editor: Editor, chip: Chip) -> None:
+        self.cpu, self.editor, self.engine = cpu, editor, cpu.engine
         self.stack = RegisterStack.of(chip, self.engine.fpu_address)
-        self.core = Core(self.stack, self.cpu)
+        self.core = Core(self.stack, cpu)
         # Keyed by the code itself, so patched code is never decoded stale.
-        self._decode = lru_cache(REMEMBERED_DECODINGS)(partial(decode, table=self.core.opcodes))
-        self._code_callback = self._c_callback(CODE_CALLBACK, self._before_instruction)
-        self._code_hook: int | None = None
-        self._just_skipped = ctypes.c_bool()
-        """From moving IP past an instruction until the next one, which starts a new block."""
-        self._fast_path = None
+        self._decode = lru_cache(_REMEMBERED_DECODINGS)(partial(decode, table=self.core.opcodes))
+        self._run_x87 = partial(self._guarded, self._x87_instruction)
+        self._run_mmx = partial(self._guarded, self._mmx_instruction)
+        self._run_save_group = partial(self._guarded, self._save_group_instruction)
+        self.fast_path = None
         if native.is_in_use():
             from emu87.hook.fast_path import FastPath
 
-            self._fast_path = FastPath(self.engine, self.core, self._just_skipped)
-            self.cpu.loaded_operand = self._fast_path.runner.loaded_operand
+            self.fast_path = FastPath(editor, self.core, self._run_x87)
+            cpu.loaded_operand = self.fast_path.runner.loaded_operand
 
-    def hook_code(self) -> None:
-        """Become the last code hook, so that all others see the state before an instruction."""
-        self.unhook_code()
-        fast_path, callback = self._fast_path, self._code_callback
-        hook = fast_path.code_hook(callback) if fast_path else (callback, 0)
-        self._code_hook = self.engine.add_hook(UC_HOOK_CODE, *hook)
+    def install(self, serves: bool = True) -> None:
+        """Without `serves` only the editor is installed, and Unicorn's own FPU does the work."""
+        if serves:
+            self.editor.add(self._edit_simd, simd.OPCODES)
+        if self.fast_path:
+            self.fast_path.install(serves)
+        else:
+            if serves:
+                self.editor.add(self._edit_x87, X87_OPCODES)
+            self.editor.install()
 
-    def unhook_code(self) -> None:
-        if self._code_hook is not None:
-            self.engine.remove_hook(self._code_hook)
-            self._code_hook = None
+    # While a block is being translated.
 
-    def _bypass_fast_path(self, bypass: bool) -> None:
-        if self._fast_path:
-            self._fast_path.runner.stands_aside = bypass
+    def _edit_x87(self, site: Site) -> None:
+        if reaches_the_chip(site):
+            self.editor.call(site, self._run_x87)
+            site.remove_fpu_work()
 
-    def _c_callback(self, signature: Any, method: Callable[..., None]) -> Any:
-        """An exception in it stops the run and comes out of `emu_start`."""
-        return uccallback(self.uc, signature)(method)
-
-    def _before_instruction(self, uc: Uc, address: int, *_: object) -> None:
-        self._just_skipped.value = False
-        # An earlier hook may have stopped the run or sent it elsewhere.
-        if self.engine.exit_requested.value:
+    def _edit_simd(self, site: Site) -> None:
+        if site.calls("helper_raise_exception"):
             return
-        bits = self.cpu.bits
-        code = self.cpu.fetch()
-        instruction = self._decode(code, bits)
-        if self._is_for_unicorn(instruction, code):
-            return
-        vector, length = self._attempt(instruction, code)
-        if length:
-            next_ip = (self.cpu.ip + length) % (1 << bits)
-            self.uc.reg_write(UC_X86_REG_RIP if bits == 64 else UC_X86_REG_EIP, next_ip)
-            self._just_skipped.value = vector is None
-        if vector is not None:
-            self._deliver(vector)
-
-    def _is_for_unicorn(self, instruction: Instruction | None, code: bytes) -> bool:
-        """Unicorn keeps other instructions, a WAIT with nothing to report, and raising #NM."""
-        hflags = self.engine.state.hflags
-        if instruction is None:
-            if simd.TWO_BYTE_ESCAPE not in code[:5]:
-                return True
-        elif instruction.number == WAIT_NUMBER:
-            traps = hflags & TASK_SWITCHED and hflags & MONITOR_COPROCESSOR
-            return bool(traps) or not self.stack.flags & (
-                ERROR_SUMMARY | ~self.stack.control & EXCEPTIONS
-            )
-        return bool(hflags & (EMULATE_COPROCESSOR | TASK_SWITCHED))
-
-    def _attempt(self, instruction: Instruction | None, code: bytes) -> tuple[int | None, int]:
-        """Return the exception to deliver, if any, and the instruction's length if it is done."""
-        try:
-            if instruction:
-                self.core.run(instruction)
-                length = len(instruction.code)
+        if simd.is_save_or_restore(site):
+            self.editor.call(site, self._run_save_group)
+            site.remove_fpu_work()
+        elif simd.is_mmx(site):
+            if self.fast_path:
+                self.fast_path.call_if_pending(site, self._run_mmx)
             else:
-                length = simd.assist(self.core, self.cpu, code)
-        except UnmaskedException:
-            return MATH_FAULT, 0
-        except InvalidInstruction:
-            return INVALID_OPCODE, 0
-        except Fault as fault:
-            return fault.vector, 0
-        except Abandoned:
-            return None, 0
-        stepping = length and self.engine.state.system_flags & TRAP_FLAG
-        return SINGLE_STEP if stepping else None, length
+                self.editor.call(site, self._run_mmx)
+            if (offset := simd.written_exponent(site)) is not None:
+                ones = site.block.scratch[0]
+                site.emit(Kind.SET, ones, 0xFFFF)
+                site.emit(Kind.PUT, ones, site.block.state, offset)
 
-    def _deliver(self, vector: int) -> None:
-        self.engine.raise_exception(vector)
+    # While it runs.
+
+    def _guarded(self, perform: Callable[[], int]) -> int:
+        """An instruction that does not complete, whatever the cause, leaves the chip as it was."""
+        before = bytes(self.stack)
+        try:
+            return perform()
+        except UnmaskedException:
+            return self._unmasked_exception(perform)
+        except InvalidInstruction:
+            return INVALID_OPCODE
+        except Fault as fault:
+            return fault.vector
+        except Abandoned:
+            return ABANDON
+        except BaseException:
+            self._put_back(before)
+            raise
+
+    def _put_back(self, state: bytes) -> None:
+        ctypes.memmove(self.engine.fpu_address, state, len(state))
+
+    def _unmasked_exception(self, perform: Callable[[], int]) -> int:
+        return MATH_FAULT
+
+    def _x87_instruction(self) -> int:
+        cpu, request = self.cpu, self.editor.request
+        length, block = request.length, Translation.from_address(request.translation)
+        instruction = self._decode(cpu.fetch(length), cpu.bits)
+        if instruction is None or len(instruction.code) != length:
+            self.engine.forget_translations()  # a script has written over the code
+            return LEAVE
+        return self._run(instruction, block)
+
+    def _run(self, instruction: Instruction, block: Translation) -> int:
+        self.core.run(instruction)
+        if instruction.opcode.is_stand_in and OPCODES[instruction.number].perform in (
+            fcomi,
+            fucomi,
+        ):
+            self.cpu.eflags = self.cpu.eflags  # Unicorn knows the instruction, and so computes them
+        return self._finish(len(instruction.code), leaves=bool(block.options & IS_STALE))
+
+    def _finish(self, length: int, leaves: bool) -> int:
+        """The block is left at once if the instruction has patched it, or a stop is wanted."""
+        cpu, engine = self.cpu, self.engine
+        if (leaves or engine.tail.exit_requested) and not engine.state.system_flags & TRAP_FLAG:
+            cpu.ip += length
+            return LEAVE
+        return STAY
+
+    def _mmx_instruction(self) -> int:
+        self.core.take_pending_exception()
+        return STAY
+
+    def _save_group_instruction(self) -> int:
+        request = self.editor.request
+        length, block = request.length, Translation.from_address(request.translation)
+        simd.save_or_restore(self.core, self.cpu, self.cpu.fetch(length))
+        return self._finish(length, leaves=bool(block.options & IS_STALE))

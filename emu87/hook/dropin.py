@@ -1,20 +1,34 @@
 """`attach` and `detach`: the true chip for a script that already uses Unicorn."""
 
-from collections.abc import Callable
-from functools import wraps
+import weakref
+from collections.abc import Callable, Iterable
 from typing import Any
 
-from unicorn import UC_HOOK_BLOCK, UC_HOOK_CODE, Uc
-from unicorn.x86_const import UC_X86_REG_FPCW
+from unicorn import UC_HOOK_INTR, Uc
+from unicorn import x86_const as x86
 
+from emu87.alu.words import FOUND_EMPTY, FOUND_FULL, STACK_FAULT, exception_names
 from emu87.chips import Chip, find_chip
 from emu87.fpu import FPU
-from emu87.hook.coprocessor import CODE_CALLBACK, Coprocessor
-from emu87.hook.internals import Hook, address_of
+from emu87.hook.coprocessor import LEFT_BY_CHIP, LEFT_BY_SCRIPT, LEFT_BY_UNICORN, Coprocessor
+from emu87.hook.editor import ABANDON, LEAVE, STAY, Editor
+from emu87.hook.engine import Engine
+from emu87.hook.guest import GuestCpu
+from emu87.hook.internals import INSTRUCTION_LIMIT, IS_STALE, Translation
 from emu87.hook.vectors import MATH_FAULT
+from emu87.isa.disassembler import disassemble
+from emu87.isa.instruction import Instruction
+from emu87.regstack.stack import RegisterStack
 
 ExceptionCallback = Callable[[Uc, FPU], object]
 _ATTRIBUTE = "_emu87_coprocessor"
+_REGISTERS = range(x86.UC_X86_REG_FP0, x86.UC_X86_REG_FP7 + 1)
+_STACK_FAULTS = {
+    FOUND_FULL: "pushes onto a full register stack, so the chip gives a NaN where Unicorn's own FPU"
+    " overwrites the oldest value; pop what earlier runs or calls have left, or run FINIT",
+    FOUND_EMPTY: "reads an empty register, so the chip gives a NaN where Unicorn's own FPU uses"
+    " the stale bits; `FPU.push` gives the chip a value",
+}
 
 
 def attach(uc: Uc, model: str = "modern", *, on_exception: ExceptionCallback | None = None) -> FPU:
@@ -24,109 +38,155 @@ def attach(uc: Uc, model: str = "modern", *, on_exception: ExceptionCallback | N
     it clears or masks the exception, the instruction runs; if it leaves it pending, and neither
     stops the run nor moves IP, vector 16 is raised.
     """
-    coprocessor = _DropIn(uc, find_chip(model), on_exception)
-    detach(uc)
-    coprocessor.install()
+    engine, chip = Engine(uc), find_chip(model)
+    coprocessor: _DropIn | None = getattr(uc, _ATTRIBUTE, None)
+    if coprocessor is None or coprocessor.stack.chip != chip:
+        coprocessor = _DropIn(engine, chip)
+        detach(uc)
+        coprocessor.take_over()
+    coprocessor.on_exception = on_exception
+    coprocessor.adopt_state()
     return coprocessor.fpu
 
 
 def detach(uc: Uc) -> None:
     """Go back to Unicorn's own FPU, which carries on from the same state."""
     if coprocessor := getattr(uc, _ATTRIBUTE, None):
-        coprocessor.uninstall()
+        coprocessor.hand_back()
 
 
 class _DropIn(Coprocessor):
-    def __init__(self, uc: Uc, chip: Chip, on_exception: ExceptionCallback | None) -> None:
-        super().__init__(uc, chip)
-        self.stack.owner = uc
-        self.fpu = FPU._over(self.stack)
-        self._on_exception = on_exception
-        self._counting = False
+    """The `Uc` holds it, and it holds nothing that holds the `Uc`."""
+
+    def __init__(self, engine: Engine, chip: Chip) -> None:
+        super().__init__(GuestCpu(engine), Editor(engine), chip)
+        self.on_exception: ExceptionCallback | None = None
+        self._fpu: Callable[[], FPU | None] = lambda: None
         self._displaced_methods: dict[str, Any] = {}
-        self._block_filters: dict[int, Any] = {}
+        self._written: set[int] = set()
+        """The FPU's registers and tag word, if the script has written them since the chip ran."""
 
-    def install(self) -> None:
-        self._initialise_untouched_state()
-        self.hook_code()
-        for handle in self.uc._callbacks:
-            self._hide_our_blocks_from(handle)
-        self.uc.ctl_flush_tb()
-        setattr(self.uc, _ATTRIBUTE, self)
-        self._wrap("hook_add", self._hook_add)
-        self._wrap("emu_start", self._emu_start)
+    @property
+    def fpu(self) -> FPU:
+        if (fpu := self._fpu()) is None:
+            stack = RegisterStack.of(self.stack.chip, self.engine.fpu_address)
+            stack.owner = self.engine.uc
+            fpu = FPU._over(stack)
+            self._fpu = weakref.ref(fpu)
+        return fpu
 
-    def uninstall(self) -> None:
-        self.unhook_code()
-        self._bypass_fast_path(True)
-        self._just_skipped.value = False
-        attributes = vars(self.uc)
+    def take_over(self) -> None:
+        self.install()
+        if self.fast_path:
+            self.fast_path.decline(STACK_FAULT)
+        setattr(self.engine.uc, _ATTRIBUTE, self)
+        self._watch("reg_write", lambda reg_id, value: (reg_id,))
+        self._watch("reg_write_batch", lambda reg_data: [register for register, _ in reg_data])
+
+    def hand_back(self) -> None:
+        uc = self.engine.uc
+        self.editor.uninstall()
+        attributes = vars(uc)
         del attributes[_ATTRIBUTE]
         for name, displaced in self._displaced_methods.items():
             if displaced is None:
                 attributes.pop(name, None)
             else:
                 attributes[name] = displaced
-        # Translated code that is running now may still call this object's callback.
-        attributes.setdefault("_emu87_retired", []).append(self)
+        if not self.engine.fields.has_finished:  # the running block may still call this object
+            attributes.setdefault("_emu87_retired", []).append(self)
         # Unicorn's FPU takes its rounding and precision from a write of the control word.
-        self.uc.reg_write(UC_X86_REG_FPCW, self.stack.control)
+        uc.reg_write(x86.UC_X86_REG_FPCW, self.stack.control)
+        self.stack.standing = LEFT_BY_UNICORN
 
-    def _initialise_untouched_state(self) -> None:
-        """A new engine has control word 0, and eight registers that hold zero and are in use."""
+    def _watch(self, name: str, registers_of: Callable[..., Iterable[int]]) -> None:
+        """Unicorn's own FPU ignores the tags, so a script may write a register and no tag."""
+        engine, uc = self.engine, self.engine.uc
+        displaced = self._displaced_methods[name] = vars(uc).get(name)
+
+        def write(*args: Any, **kw: Any) -> None:
+            (displaced or getattr(type(engine.uc), name).__get__(engine.uc))(*args, **kw)
+            for register in registers_of(*args, **kw):
+                if register in _REGISTERS or register == x86.UC_X86_REG_FPTAG:
+                    self._note_write(register)
+
+        setattr(uc, name, write)
+
+    def _note_write(self, register: int) -> None:
+        self._written.add(register)
+        if len(self._written) > len(_REGISTERS):  # a whole state, whose tags are meant
+            self._written.clear()
+        if self.stack.standing != LEFT_BY_UNICORN:
+            self.stack.standing = LEFT_BY_SCRIPT if self._written else LEFT_BY_CHIP
+
+    def adopt_state(self) -> None:
+        """Make a state that the chip can go on from out of one that only Unicorn's FPU could."""
         stack = self.stack
-        if not stack.control:
-            stack.load_control(stack.chip.initial_control)
-        if not any(stack.empty):
-            pushed = -stack.top % 8
-            for i in range(pushed, 8):
-                stack.empty[stack.physical(i)] = not stack.contents(i)
+        pushed = -stack.top % 8
+        if stack.standing == LEFT_BY_UNICORN:
+            # A new engine has control word 0, and eight registers that hold zero and are in use.
+            if not stack.control:
+                stack.load_control(stack.chip.initial_control)
+            if not any(stack.empty):
+                for i in range(pushed, 8):
+                    stack.empty[stack.physical(i)] = not stack.contents(i)
+        for i in range(8):
+            register = stack.physical(i)
+            is_meant = i < pushed or (i < 7 and stack.contents(i))
+            if is_meant and _REGISTERS[register] in self._written:
+                stack.empty[register] = False
+            if stack.empty[register]:
+                break
+        self._written.clear()
+        stack.standing = LEFT_BY_CHIP
 
-    def _wrap(self, name: str, wrapper: Callable[..., Any]) -> None:
-        method = getattr(self.uc, name)
-        self._displaced_methods[name] = vars(self.uc).get(name)
-        setattr(self.uc, name, wraps(method)(lambda *args, **kw: wrapper(method, *args, **kw)))
+    def _run(self, instruction: Instruction, block: Translation) -> int:
+        if self.stack.standing != LEFT_BY_CHIP:
+            self.adopt_state()
+        ip, before = self.cpu.ip, bytes(self.stack)
+        verdict = super()._run(instruction, block)
+        next_ip, self.cpu.ip = self.cpu.ip, ip
+        self._warn_of_stack_fault(instruction)
+        if self._has_patched_its_block(instruction, block):
+            # Unicorn would run such an instruction again, alone, and the script's hooks see that.
+            self._put_back(before)
+            self.engine.head.next_options = 1
+            return LEAVE
+        self.cpu.ip = next_ip
+        return verdict
 
-    def _hook_add(self, method: Callable[..., int], htype: int, *args: Any, **kw: Any) -> int:
-        handle = method(htype, *args, **kw)
-        if htype & UC_HOOK_CODE and self._code_hook is not None:
-            self.hook_code()
-        self._hide_our_blocks_from(handle)
-        return handle
+    def _has_patched_its_block(self, instruction: Instruction, block: Translation) -> bool:
+        return bool(
+            block.options & IS_STALE
+            and instruction.opcode.writes_memory
+            and block.options & INSTRUCTION_LIMIT != 1
+            and self.cpu.fetch(len(instruction.code)) == instruction.code
+        )
 
-    def _hide_our_blocks_from(self, handle: int) -> None:
-        """Unicorn starts a block after each instruction of ours; a block hook is not to know."""
-        hook = Hook.from_address(handle)
-        if hook.kind == UC_HOOK_BLOCK:
-            callback = CODE_CALLBACK(hook.callback)
-            self._block_filters[handle] = block_filter = CODE_CALLBACK(
-                lambda *event: None if self._just_skipped else callback(*event)
+    def _warn_of_stack_fault(self, instruction: Instruction) -> None:
+        if fault := self.core.raised & (FOUND_EMPTY | FOUND_FULL):
+            self.core.warn("stack", disassemble(instruction), _STACK_FAULTS[fault])
+            if self.fast_path:
+                self.fast_path.decline(0)
+
+    def _unmasked_exception(self, perform: Callable[[], int]) -> int:
+        engine, request = self.engine, self.editor.request
+        if self.on_exception:
+            ip, length, block = self.cpu.ip, request.length, request.translation
+            self.on_exception(engine.uc, self.fpu)
+            if engine.tail.exit_requested:
+                return ABANDON
+            self.cpu.ip, request.length, request.translation = ip, length, block  # a nested run
+            if not self.stack.pending_exceptions():
+                verdict = self._guarded(perform)
+                # The callback may have changed flags that the rest of the block takes for granted.
+                is_done = verdict == STAY and perform != self._mmx_instruction
+                return self._finish(length, leaves=True) if is_done else verdict
+        elif not engine.has_hook(UC_HOOK_INTR):
+            names = " and ".join(exception_names(self.stack.pending_exceptions()))
+            complaint = (
+                f"is raised as vector 16, since the control word {self.stack.control:04X} unmasks"
+                " it; Unicorn's own FPU would ignore it"
             )
-            hook.callback = address_of(block_filter)
-
-    def _emu_start(
-        self, method: Callable[..., None], begin: int, until: int, timeout: int = 0, count: int = 0
-    ) -> None:
-        # Code that was translated for our hook alone would not be counted.
-        if count and not self._counting and self._code_hook is not None:
-            self.hook_code()
-        self._counting = bool(count)
-        self._just_skipped.value = False
-        method(begin, until, timeout, count)
-
-    def _before_instruction(self, uc: Uc, address: int, *_: object) -> None:
-        if self._code_hook is None:
-            return
-        if not self.engine.exit_requested.value:
-            # A nested run in an earlier hook leaves IP where it ended, but Unicorn goes on here.
-            self.cpu.ip += address - self.cpu.linear_ip
-        super()._before_instruction(uc, address)
-
-    def _deliver(self, vector: int) -> None:
-        if vector == MATH_FAULT and self._on_exception:
-            address = self.cpu.linear_ip
-            self._on_exception(self.uc, self.fpu)
-            if self.engine.exit_requested.value or not self.stack.pending_exceptions():
-                self._before_instruction(self.uc, address)
-                return
-        super()._deliver(vector)
+            self.core.warn("unmasked", names, complaint)
+        return MATH_FAULT

@@ -1,26 +1,37 @@
-"""All that emu87 knows of Unicorn 2.1.4 beyond its public API.
+"""All that emu87 knows of the layout of Unicorn 2.1.4, which `survey.py` checks before any use.
 
-That API cannot access memory as the guest does, raise an exception in the guest, or tell a
-segment's base, so a drop-in coprocessor has to go beneath it. `Engine` checks the layout before
-anything is written. emu87/native/unicorn.h is this file's twin in C.
+The public API cannot replace an instruction, access memory as the guest does, raise an exception
+in the guest, or tell a segment's base, so a drop-in coprocessor has to go beneath it.
+emu87/native/unicorn.h is this file's twin in C.
 """
 
 import ctypes
-from ctypes import c_bool, c_int, c_int32, c_size_t, c_uint16, c_uint32, c_uint64, c_void_p
+from collections.abc import Iterator
+from ctypes import (
+    c_bool,
+    c_int,
+    c_int32,
+    c_size_t,
+    c_uint8,
+    c_uint16,
+    c_uint32,
+    c_uint64,
+    c_void_p,
+)
+from enum import IntEnum
 from functools import cache
-from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from unicorn import UC_ARCH_X86, UC_HOOK_TLB_FILL, Uc, __version__
 from unicorn.unicorn_py3.unicorn import uclib
-from unicorn.x86_const import UC_X86_REG_FPCW, UC_X86_REG_MXCSR
 
 from emu87.errors import Error
-from emu87.hook.control_registers import INITIAL_MXCSR, OSFXSR
 
-SUPPORTED_VERSION = "2.1.4"
+if TYPE_CHECKING:
+    from emu87.hook.engine import Engine as Engine
+else:
+    Engine = Any
 
-# In `CpuState.hflags`, which Unicorn consults as it translates code.
+# In `CpuState.hflags` and `Translation.hflags`.
 RING_3 = 3
 INTERRUPT_SHADOW = 1 << 3  # the last instruction was STI, or loaded SS
 CODE_32 = 1 << 4
@@ -28,19 +39,31 @@ MONITOR_COPROCESSOR = 1 << 9
 EMULATE_COPROCESSOR = 1 << 10
 TASK_SWITCHED = 1 << 11
 CODE_64 = 1 << 15
-_SSE_ENABLED = 1 << 22
+SSE_ENABLED = 1 << 22
 
-# Offsets from the CPU state.
-_EXIT_WORD, _FPU, _XMM, _EXCEPTION_IS_SOFTWARE, _EXCEPTION_IN_FLIGHT = -16, 600, 824, 5388, 5496
-_CONTROL_WORD = _FPU + 10
-_EFER, _ERROR_CODE = 592, 5384
-# From the exit word.
-_HALTED, _EXCEPTION, _OWNER = -2216, -2208, -2200
-# From the engine's handle.
-_CPU, _HOOK_COUNTS, _ERROR, _NO_EXIT_CHECKS = 440, 1288, 1424, 2034
-# From the CPU object, which holds all of the first two groups.
-_STOPPED, _CPU_SIZE = 18, 0xA000
-_CPU_INDEX = -1
+# In `CpuState.lazy_operation`, which says how the arithmetic flags are to be computed.
+FLAGS_UNKNOWN = 0  # only during translation: it will be whatever the CPU state says
+FLAGS_COMPUTED = 1
+
+# In `Translation.options`.
+INSTRUCTION_LIMIT = 0x7FFF
+IS_STALE = 1 << 18
+
+TEMPORARIES = 512
+"""The translator has room for so many variables, and its list of operations comes next."""
+
+
+def code_bits(hflags: int) -> int:
+    return 64 if hflags & CODE_64 else 32 if hflags & CODE_32 else 16
+
+
+def _at(*fields: tuple[int, str, Any]) -> list[tuple[str, Any]]:
+    """Fields at these offsets, with the gaps between them filled."""
+    result, end = [], 0
+    for offset, name, kind in fields:
+        result += [(f"_before_{name}", c_uint8 * (offset - end)), (name, kind)]
+        end = offset + ctypes.sizeof(kind)
+    return result
 
 
 class Segment(ctypes.Structure):
@@ -53,112 +76,191 @@ class Segment(ctypes.Structure):
 
 
 class CpuState(ctypes.Structure):
-    _fields_ = (
-        ("registers", c_uint64 * 16),
-        ("ip", c_uint64),
-        ("system_flags", c_uint64),  # EFLAGS, less those that are computed on demand
-        ("_lazy_flags", c_uint64 * 4),
-        ("hflags", c_uint32),
-        ("_hflags2", c_uint32),
-        ("segments", Segment * 6),
-        ("_descriptor_tables", Segment * 4),
-        ("control_registers", c_uint64 * 9),
+    _fields_ = _at(
+        (0, "registers", c_uint64 * 16),
+        (128, "ip", c_uint64),
+        (136, "system_flags", c_uint64),  # EFLAGS, less those that are computed on demand
+        (152, "arithmetic_flags", c_uint64),
+        (168, "lazy_operation", c_uint32),
+        (172, "direction", c_int32),
+        (176, "hflags", c_uint32),
+        (184, "segments", Segment * 6),
+        (424, "control_registers", c_uint64 * 5),
+        (592, "extended_features", c_uint64),  # EFER, whatever the CPU model would allow in it
+        (600, "fpu", c_uint8 * 176),
+        (824, "vector_registers", c_uint8 * 64 * 16),
+        (5384, "error_code", c_uint32),
+        (5388, "exception_is_software", c_int),
+        (5496, "exception_in_flight", c_int),
+    )
+
+
+class CpuHead(ctypes.Structure):
+    """The start of the CPU object. What follows depends on the host."""
+
+    _fields_ = _at((18, "stopped", c_bool), (24, "next_options", c_int32))
+
+
+class TlbEntry(ctypes.Structure):
+    _fields_ = _at(
+        (0, "readable", c_uint64),
+        (8, "writable", c_uint64),
+        (16, "executable", c_uint64),
+        (32, "host_offset", c_uint64),
+        (56, "_padding", c_uint64),
+    )
+
+
+class CpuTail(ctypes.Structure):
+    """The part of the CPU object that ends where its `CpuState` begins."""
+
+    _fields_ = _at(
+        (0, "halted", c_uint32),
+        (8, "exception", c_int32),
+        (16, "engine", c_size_t),
+        (72, "tlb_ram_tables", c_size_t * 87 * 3),  # the last word of each privilege mode's
+        (2168, "tlb_tables", c_size_t * 2 * 3),  # for each mode, a mask and the entries
+        (2218, "exit_requested", c_uint16),  # translated code will be left at its next check
+        (2231, "_padding", c_uint8),
+    )
+
+
+class EngineState(ctypes.Structure):
+    """What an engine's handle points at, as far as it is the same on every host."""
+
+    _fields_ = _at(
+        (440, "cpu", c_size_t),
+        (768, "translator", c_size_t),
+        (832, "hook_lists", c_size_t * 3 * 18),
+        (1288, "hook_counts", c_int * 18),
+        (1391, "has_finished", c_bool),
+        (1416, "fault_address", c_uint64),
+        (1424, "error", c_int),  # what `emu_start` is going to fail with
+        (1432, "until", c_uint64),
+        (2033, "has_started", c_bool),
+        (2034, "no_exit_checks", c_bool),  # code translated from now on checks between blocks only
+        (2035, "is_initialised", c_bool),
     )
 
 
 class Hook(ctypes.Structure):
     """What a hook's handle points at."""
 
-    _fields_ = (("kind", c_int), ("_details", c_uint64 * 4), ("callback", c_void_p))
+    _fields_ = _at(
+        (20, "is_deleted", c_bool),
+        (24, "begin", c_uint64),
+        (32, "end", c_uint64),
+        (56, "translations", c_size_t),  # a HashTable of the blocks that call it
+    )
 
 
-def address_of(c_function: Any) -> int | None:
-    return ctypes.cast(c_function, c_void_p).value
+class HashTable(ctypes.Structure):
+    _fields_ = _at(
+        (0, "size", c_int),
+        (4, "modulus", c_int),
+        (24, "nodes", c_size_t),
+        (32, "hash", c_size_t),
+        (40, "equal", c_size_t),
+        (56, "destroy_key", c_size_t),
+    )
+
+
+class HashNode(ctypes.Structure):
+    _fields_ = (("key", c_size_t), ("value", c_size_t), ("hash", c_uint32))
+
+
+class Translation(ctypes.Structure):
+    """A block of the guest's code, as Unicorn has translated it."""
+
+    _fields_ = (
+        ("address", c_uint64),
+        ("code_base", c_uint64),
+        ("hflags", c_uint32),
+        ("size", c_uint16),
+        ("_instructions", c_uint16),
+        ("options", c_uint32),
+    )
+
+
+class Translator(ctypes.Structure):
+    _fields_ = _at((44, "global_count", c_int), (48, "variable_count", c_int))
+
+
+class Variable(ctypes.Structure):
+    """One of the translator's. The first is the `CpuState`, and the next few are fields of it."""
+
+    _fields_ = _at((24, "offset", c_size_t), (48, "_state", c_size_t))
+
+
+class Label(ctypes.Structure):
+    _fields_ = _at((2, "uses", c_uint16))
+
+
+class Op(ctypes.Structure):
+    """An operation of Unicorn's intermediate code. Its results come first in `arguments`."""
+
+    _fields_ = (
+        ("kind", c_uint8),
+        ("input_count", c_uint8, 4),  # these two are for calls only
+        ("result_count", c_uint8, 4),
+        ("next", c_size_t),
+        ("_previous", c_size_t),
+        ("arguments", c_uint64 * 11),
+    )
+
+
+class Kind(IntEnum):
+    """Of an `Op`. They work on 64 bits unless the name says otherwise."""
+
+    DISCARD = 0
+    LABEL = 1
+    CALL = 2
+    BARRIER = 4
+    SET_32 = 6
+    PUT_16 = 15
+    SET = 64
+    GET_SIGNED_32 = 72
+    GET = 73
+    PUT = 77
+    ADD = 78
+    AND = 87
+    SHIFT_LEFT = 90
+    BRANCH_IF = 103
+    INSTRUCTION = 129
+    EXIT = 130
+    LOAD_32 = 133
+    STORE_32 = 134
+    LOAD = 135
+    STORE = 136
+
+
+def address_of(c_function: Any) -> int:
+    return ctypes.cast(c_function, c_void_p).value or 0
 
 
 @cache
-def function(name: str, result: Any, *arguments: Any) -> Any:
-    """A function of the very library that the Python binding has loaded."""
+def function(name: str, result: Any = None, *arguments: Any) -> Any:
+    """A function of the very library that the Python binding has loaded, for its x86 side."""
+    symbol = name if name.startswith("uc_") else f"{name}_x86_64"
     try:
         # These are all brief, and quicker to call without letting go of the interpreter lock.
-        return ctypes.PYFUNCTYPE(result, *arguments)((name, uclib))
+        return ctypes.PYFUNCTYPE(result, *arguments)((symbol, uclib))
     except AttributeError:
-        raise Error(f"this build of Unicorn hides {name}; emu87 needs Linux or macOS") from None
+        raise Error(f"this build of Unicorn hides {symbol}; emu87 needs Linux or macOS") from None
 
 
-class Engine:
-    """Live views of one engine's insides. They last as long as this holds `uc`."""
+@cache
+def function_address(name: str) -> int:
+    return address_of(function(name))
 
-    def __init__(self, uc: Uc) -> None:
-        if not isinstance(uc, Uc) or uc.ctl_get_arch() != UC_ARCH_X86:
-            raise Error("emu87 attaches only to a unicorn.Uc of architecture UC_ARCH_X86")
-        if __version__ != SUPPORTED_VERSION or ctypes.sizeof(c_void_p) != 8:
-            raise Error(f"emu87 needs a 64-bit Unicorn {SUPPORTED_VERSION}, not {__version__}")
-        control_word = uc.reg_read(UC_X86_REG_FPCW)  # the first access also creates the CPU
-        self.uc = uc
-        self.handle: int = uc._uch.value or 0
-        cpu = function("qemu_get_cpu_x86_64", c_size_t, c_size_t, c_int)(self.handle, _CPU_INDEX)
 
-        # The CPU object points at two later parts of itself. How far in depends on the host.
-        state, exit_word = next(
-            (
-                (first, second)
-                for first, second in pairwise((c_size_t * 64).from_address(cpu))
-                if cpu < first < cpu + _CPU_SIZE and second == first + _EXIT_WORD
-            ),
-            (0, 0),
-        )
-        if (
-            not state
-            or c_size_t.from_address(self.handle + _CPU).value != cpu
-            or c_size_t.from_address(exit_word + _OWNER).value != self.handle
-            or c_uint16.from_address(state + _CONTROL_WORD).value != control_word
-        ):
-            raise Error("this build of Unicorn is not laid out as emu87 expects")
+def hook_index(kind: int) -> int:
+    """A UC_HOOK_* constant's place in an engine's lists."""
+    return kind.bit_length() - 1
 
-        self.state_address: int = state
-        self.exit_word_address: int = exit_word
-        self.state = CpuState.from_address(state)
-        self.fpu_address = state + _FPU
-        self.extended_features = c_uint64.from_address(state + _EFER)
-        """EFER, whatever the CPU model would allow in it."""
-        self.exception_error_code = c_uint32.from_address(state + _ERROR_CODE)
-        self.exception_is_software = c_int.from_address(state + _EXCEPTION_IS_SOFTWARE)
-        self.exception_in_flight = c_int.from_address(state + _EXCEPTION_IN_FLIGHT)
-        self.exception = c_int32.from_address(exit_word + _EXCEPTION)
-        self.halted = c_uint32.from_address(exit_word + _HALTED)
-        self.exit_requested = c_uint16.from_address(exit_word + 2)
-        """Translated code will be left before anything more is executed."""
-        self.stopped = c_bool.from_address(cpu + _STOPPED)
-        self.error = c_int.from_address(self.handle + _ERROR)
-        """What `emu_start` is going to fail with."""
-        self.no_exit_checks = c_bool.from_address(self.handle + _NO_EXIT_CHECKS)
-        """Code translated from now on heeds `exit_requested` only between its blocks."""
-        self._hook_counts = (c_int * 32).from_address(self.handle + _HOOK_COUNTS)
 
-    def xmm_register(self, number: int) -> "ctypes.Array[ctypes.c_char]":
-        return (ctypes.c_char * 16).from_address(self.state_address + _XMM + 64 * number)
-
-    def enable_sse(self) -> None:
-        """As an operating system would, but even where CPUID does not offer it."""
-        self.state.hflags |= _SSE_ENABLED
-        self.state.control_registers[4] |= OSFXSR
-        self.uc.reg_write(UC_X86_REG_MXCSR, INITIAL_MXCSR)
-
-    def has_tlb_hook(self) -> bool:
-        return bool(self._hook_counts[UC_HOOK_TLB_FILL.bit_length() - 1])
-
-    def raise_exception(self, vector: int) -> None:
-        """From a code hook: have Unicorn deliver a CPU exception as it does its own."""
-        self.exception.value = vector
-        self.exception_is_software.value = 0
-        self.exit_requested.value = 0xFFFF
-
-    def add_hook(self, kind: int, callback: Any, argument: int) -> int:
-        """Hook every address with a C function, which the binding cannot do."""
-        handle = c_size_t()
-        uclib.uc_hook_add(self.uc._uch, ctypes.byref(handle), kind, callback, argument, 1, 0)
-        return handle.value
-
-    def remove_hook(self, handle: int) -> None:
-        uclib.uc_hook_del(self.uc._uch, handle)
+def hooks_of(engine: EngineState, kind: int) -> Iterator[Hook]:
+    item = engine.hook_lists[hook_index(kind)][0]
+    while item:
+        item, hook = (c_size_t * 2).from_address(item)
+        yield Hook.from_address(hook)

@@ -4,95 +4,80 @@ Unicorn runs MMX code on the shared registers, but does not set a written regist
 all ones or take a pending exception first. Its FXSAVE and FXRSTOR drop the pointers and opcode.
 """
 
-from enum import IntEnum
+import struct
 
-from unicorn.x86_const import UC_X86_REG_MXCSR
-
-from emu87.alu.extended import BITS, SIGNIFICAND
 from emu87.core import Core
+from emu87.hook.blocks import TWO_BYTE, Site
 from emu87.hook.control_registers import MXCSR_BITS, OSFXSR
 from emu87.hook.guest import Fault, GuestCpu
+from emu87.hook.internals import CpuState
 from emu87.hook.vectors import GENERAL_PROTECTION
-from emu87.isa.decoder import (
-    OPERAND_SIZE,
-    REP,
-    REPNE,
-    REX_W,
-    Prefixes,
-    decode_address,
-    read_prefixes,
-)
+from emu87.isa.decoder import OPERAND_SIZE, REP, REPNE, REX_W, decode_address, read_prefixes
+from emu87.regstack.stack import RegisterStack
 
-TWO_BYTE_ESCAPE = 0x0F
+# Opcodes after 0F, with the prefix that selects them, by what they do with the MMX registers.
+_PLAIN_WRITERS = (0x0F, 0x2C, 0x2D, *range(0x60, 0x71), 0x74, 0x75, 0x76, 0xC4, *range(0xD1, 0xFF))
+_THREE_BYTE, _LAST_THREE_BYTE_MMX = (0x38, 0x3A), 0x1E
+_READ = {(None, opcode) for opcode in (0x77, 0x7E, 0xC5, 0xD7, 0xE7, 0xF7)}
+_WRITE_RM = {(None, opcode) for opcode in (0x71, 0x72, 0x73, 0x7F)}
+_WRITE_REG = {
+    *((None, opcode) for opcode in (*_PLAIN_WRITERS, *_THREE_BYTE)),
+    *((OPERAND_SIZE, 0x2C), (OPERAND_SIZE, 0x2D), (REPNE, 0xD6)),
+} - _READ
+_MMX = _READ | _WRITE_RM | _WRITE_REG
+_SAVE_GROUP = 0xAE
+OPCODES = {TWO_BYTE + _SAVE_GROUP, *(TWO_BYTE + opcode for _, opcode in _MMX)}
+
+_FIRST_EXPONENT = CpuState.fpu.offset + RegisterStack._register_words.offset + 8
+_HEAD = struct.Struct("<HHBxHQQ")
 _MXCSR_OFFSET, _X87_OFFSET, _XMM_OFFSET = 24, 32, 160
 
 
-class Use(IntEnum):
-    """What an opcode after 0F does with the shared registers."""
-
-    NOTHING = 0
-    READS = 1
-    WRITES_REG = 2
-    WRITES_RM = 3
-    THREE_BYTE = 4
-    SAVE_GROUP = 5
+def _key(site: Site) -> tuple[int | None, int]:
+    selecting = [prefix for prefix in (OPERAND_SIZE, REP, REPNE) if prefix in site.prefixes.code]
+    return selecting[-1] if selecting else None, site.opcode - TWO_BYTE
 
 
-SELECTING_PREFIXES = (None, OPERAND_SIZE, REP, REPNE)
-_PLAIN_WRITERS = (0x0F, 0x2C, 0x2D, *range(0x60, 0x71), 0x74, 0x75, 0x76, 0xC4, *range(0xD1, 0xFF))
-USES: dict[tuple[int | None, int], Use] = {
-    **{(None, opcode): Use.WRITES_REG for opcode in _PLAIN_WRITERS},
-    **{(None, opcode): Use.WRITES_RM for opcode in (0x71, 0x72, 0x73, 0x7F)},
-    **{(None, opcode): Use.READS for opcode in (0x77, 0x7E, 0xC5, 0xD7, 0xE7, 0xF7)},
-    (None, 0x38): Use.THREE_BYTE,
-    (None, 0x3A): Use.THREE_BYTE,
-    (None, 0xAE): Use.SAVE_GROUP,
-    (OPERAND_SIZE, 0x2C): Use.WRITES_REG,
-    (OPERAND_SIZE, 0x2D): Use.WRITES_REG,
-    (REPNE, 0xD6): Use.WRITES_REG,
-}
-_LAST_THREE_BYTE_MMX = 0x1E
+def is_mmx(site: Site) -> bool:
+    key = _key(site)
+    return key in _MMX and (key[1] not in _THREE_BYTE or site.operands[0] <= _LAST_THREE_BYTE_MMX)
 
 
-def assist(core: Core, cpu: GuestCpu, code: bytes) -> int:
-    """Do our part of the instruction in `code`. Return its length if that was all of it, or 0."""
+def written_exponent(site: Site) -> int | None:
+    """Where in the CPU's state the exponent of the register lies that an MMX instruction writes."""
+    key = _key(site)
+    modrm = site.operands[key[1] in _THREE_BYTE]
+    if key in _WRITE_REG or (key in _WRITE_RM and modrm >= 0xC0):
+        return int(_FIRST_EXPONENT + 16 * ((modrm >> 3 if key in _WRITE_REG else modrm) & 7))
+    return None
+
+
+def is_save_or_restore(site: Site) -> bool:
+    modrm = site.operands[0]
+    return site.opcode == TWO_BYTE + _SAVE_GROUP and modrm < 0xC0 and not modrm & 0x30
+
+
+def save_or_restore(core: Core, cpu: GuestCpu, code: bytes) -> None:
     prefixes = read_prefixes(code, cpu.bits)
-    start = len(prefixes.code)
-    if len(code) < start + 4 or code[start] != TWO_BYTE_ESCAPE:
-        return 0
-    selecting = [prefix for prefix in SELECTING_PREFIXES if prefix and prefix in prefixes.code]
-    use = USES.get((selecting[-1] if selecting else None, code[start + 1]), Use.NOTHING)
-    modrm = code[start + 2]
-    if use is Use.THREE_BYTE:
-        use = Use.WRITES_REG if modrm <= _LAST_THREE_BYTE_MMX else Use.NOTHING
-        modrm = code[start + 3]
-    if use is Use.SAVE_GROUP:
-        return (
-            _save_or_restore(core, cpu, code, prefixes) if modrm < 0xC0 and modrm & 0x30 == 0 else 0
-        )
-    if use is not Use.NOTHING:
-        core.take_pending_exception()
-    if use is Use.WRITES_REG or (use is Use.WRITES_RM and modrm >= 0xC0):
-        i = (modrm >> 3 if use is Use.WRITES_REG else modrm) - core.stack.top
-        core.stack.set_contents(i, core.stack.contents(i) | BITS & ~SIGNIFICAND)
-    return 0
-
-
-def _save_or_restore(core: Core, cpu: GuestCpu, code: bytes, prefixes: Prefixes) -> int:
     position = len(prefixes.code) + 2
-    address, length = decode_address(code, position, cpu.bits, prefixes)
-    core.locate(address, length)
-    if core.operand_address % 16:
+    core.locate(*decode_address(code, position, cpu.bits, prefixes))
+    address, long_pointers = core.operand_address, bool(prefixes.rex & REX_W)
+    if address % 16:
+        cpu.engine.state.error_code = 0
         raise Fault(GENERAL_PROTECTION)
-    includes_sse = cpu.engine.state.control_registers[4] & OSFXSR
-    xmm_count = 0 if not includes_sse else 16 if cpu.bits == 64 else 8
-    transfer = _fxrstor if code[position] & 8 else _fxsave
-    transfer(core, cpu, xmm_count, bool(prefixes.rex & REX_W))
-    return length
+    if code[position] & 8:
+        size = _XMM_OFFSET + 16 * _xmm_count(cpu)
+        image = cpu.read(address, size).to_bytes(size, "little")
+        load_fxsave_image(core.stack, cpu, image, long_pointers)
+        return
+    image = fxsave_image(core.stack, cpu, long_pointers)
+    gap = _X87_OFFSET if _xmm_count(cpu) else _MXCSR_OFFSET
+    for start, end in (0, gap), (_X87_OFFSET, len(image)):
+        cpu.write(address + start, end - start, int.from_bytes(image[start:end], "little"))
 
 
-def _fxsave(core: Core, cpu: GuestCpu, xmm_count: int, long_pointers: bool) -> None:
-    stack, address = core.stack, core.operand_address
+def fxsave_image(stack: RegisterStack, cpu: GuestCpu, long_pointers: bool) -> bytes:
+    """As far as the last XMM register that the CPU's mode has."""
     pointers = [
         offset if long_pointers else selector << 32 | offset & 0xFFFFFFFF
         for selector, offset in (
@@ -101,41 +86,37 @@ def _fxsave(core: Core, cpu: GuestCpu, xmm_count: int, long_pointers: bool) -> N
         )
     ]
     in_use = sum(1 << register for register in range(8) if not stack.empty[register])
-    cpu.write(
-        address, 8, stack.control | stack.status << 16 | in_use << 32 | stack.last_opcode << 48
+    return b"".join(
+        (
+            _HEAD.pack(stack.control, stack.status, in_use, stack.last_opcode, *pointers),
+            struct.pack("<II", cpu.mxcsr, MXCSR_BITS),
+            *(stack.contents(i).to_bytes(16, "little") for i in range(8)),
+            *(cpu.xmm(number) for number in range(_xmm_count(cpu))),
+        )
     )
-    cpu.write(address + 8, 16, pointers[0] | pointers[1] << 64)
-    for i in range(8):
-        cpu.write(address + _X87_OFFSET + 16 * i, 16, stack.contents(i))
-    if xmm_count:
-        mxcsr = cpu.engine.uc.reg_read(UC_X86_REG_MXCSR)
-        cpu.write(address + _MXCSR_OFFSET, 8, mxcsr | MXCSR_BITS << 32)
-    for number in range(xmm_count):
-        value = int.from_bytes(cpu.engine.xmm_register(number).raw, "little")
-        cpu.write(address + _XMM_OFFSET + 16 * number, 16, value)
 
 
-def _fxrstor(core: Core, cpu: GuestCpu, xmm_count: int, long_pointers: bool) -> None:
-    size = _XMM_OFFSET + 16 * xmm_count
-    image = cpu.read(core.operand_address, size).to_bytes(size, "little")
-
-    def field(offset: int, width: int) -> int:
-        return int.from_bytes(image[offset : offset + width], "little")
-
-    stack = core.stack
-    stack.load_control(field(0, 2))
-    stack.status = field(2, 2)
+def load_fxsave_image(
+    stack: RegisterStack, cpu: GuestCpu, image: bytes, long_pointers: bool
+) -> None:
+    control, status, in_use, opcode, code, data = _HEAD.unpack_from(image)
+    stack.load_control(control)
+    stack.status = status
     stack.beliefs = 0
-    stack.last_opcode = field(6, 2) & 0x7FF
+    stack.last_opcode = opcode & 0x7FF
     if long_pointers:
-        stack.code_offset, stack.data_offset = field(8, 8), field(16, 8)
+        stack.code_offset, stack.data_offset = code, data
     else:
-        stack.code_offset, stack.code_selector = field(8, 4), field(12, 2)
-        stack.data_offset, stack.data_selector = field(16, 4), field(20, 2)
+        stack.code_selector, stack.code_offset = divmod(code, 1 << 32)
+        stack.data_selector, stack.data_offset = divmod(data, 1 << 32)
     for i in range(8):
-        stack.empty[i] = not image[4] >> i & 1
-        stack.set_contents(i, field(_X87_OFFSET + 16 * i, 10))
-    if xmm_count:
-        cpu.engine.uc.reg_write(UC_X86_REG_MXCSR, field(_MXCSR_OFFSET, 4) & MXCSR_BITS)
-    for number in range(xmm_count):
-        cpu.engine.xmm_register(number).raw = image[_XMM_OFFSET + 16 * number :][:16]
+        stack.empty[i] = not in_use >> i & 1
+        stack.set_contents(i, int.from_bytes(image[_X87_OFFSET + 16 * i :][:10], "little"))
+    if count := _xmm_count(cpu):
+        cpu.mxcsr = int.from_bytes(image[_MXCSR_OFFSET:][:4], "little") & MXCSR_BITS
+    for number in range(count):
+        cpu.xmm(number)[:] = image[_XMM_OFFSET + 16 * number :][:16]
+
+
+def _xmm_count(cpu: GuestCpu) -> int:
+    return 0 if not cpu.control_registers[4] & OSFXSR else 16 if cpu.bits == 64 else 8

@@ -11,6 +11,8 @@ from emu87.alu.words import (
     DEFINED_SHIFT,
     DEFINES_C2,
     EXCEPTIONS,
+    FOUND_EMPTY,
+    FOUND_FULL,
     IE,
     OE,
     STACK_FAULT,
@@ -57,8 +59,8 @@ class Unit:
         """The linear address of the current instruction's memory operand."""
         self.raised = 0
         """The flags that the current instruction reported, masked or not."""
-        self.underflow_flags = IE | STACK_FAULT if chip.has_stack_fault_flag else IE
-        self.overflow_flags = IE | STACK_FAULT | C1 if chip.has_stack_fault_flag else IE
+        self.underflow_flags = FOUND_EMPTY | IE | STACK_FAULT * chip.has_stack_fault_flag
+        self.overflow_flags = FOUND_FULL | IE | (STACK_FAULT | C1) * chip.has_stack_fault_flag
         self.underflow: Outcome = INDEFINITE, self.underflow_flags
         self._always_cleared = C1 if chip.always_writes_c1 else 0
 

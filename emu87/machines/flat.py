@@ -1,7 +1,5 @@
 """Bare memory for a flat binary, which ends at HLT, at its last byte, or by returning."""
 
-import re
-
 from unicorn import UC_HOOK_INSN, x86_const
 
 from emu87.chips import MODERN
@@ -18,9 +16,6 @@ from emu87.regstack.stack import RegisterStack
 _REAL_MODE_MEMORY = 0x110000
 _ROOM = 16 << 20  # on either side of a 32- or 64-bit image; the stack is at the top
 _ADDRESS_LIMITS = {16: 1 << 20, 32: 1 << 32, 64: 1 << 40}
-_WRITES_CR0 = re.compile(
-    rb"\x0f(?:\x22[\xc0-\xc7]|\x01[\x30-\x37\x70-\x77\xb0-\xb7\xf0-\xf7]|\x06)"
-)
 
 
 class FlatMachine(Machine):
@@ -51,8 +46,6 @@ class FlatMachine(Machine):
         )
         self.cpu.ip = start - base
         self.uc.hook_add(UC_HOOK_INSN, self._refuse_system_call, aux1=x86_const.UC_X86_INS_SYSCALL)
-        # Writing CR0 would switch the traps off.
-        self.coprocessor.needs_code_hook = bool(_WRITES_CR0.search(image))
 
     def _set_up_real_mode(self, start: int, end: int) -> tuple[int, int]:
         """All segments are the 64 KiB that hold the image, counted from a multiple of 64 KiB."""

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import NamedTuple, NoReturn
 
 import unicorn
@@ -13,7 +12,7 @@ from unicorn.x86_const import UC_CPU_X86_PENTIUM2
 
 from emu87.chips import Chip
 from emu87.errors import Error
-from emu87.hook.trap import TrappingCoprocessor
+from emu87.hook.processor import Processor
 from emu87.hook.vectors import DIVIDE_ERROR, GENERAL_PROTECTION, INVALID_OPCODE, MATH_FAULT
 from emu87.isa.decoder import LONGEST_INSTRUCTION
 from emu87.machines.last_resort import explaining_aborts
@@ -23,9 +22,7 @@ from emu87.machines.memory import Memory
 from emu87.machines.watchdog import Watchdog
 
 CANNOT_RUN = 125
-_NOWHERE = 2**64 - 1
 _EMPTY = bytes(64)
-_MODES = {16: unicorn.UC_MODE_16, 32: unicorn.UC_MODE_32, 64: unicorn.UC_MODE_64}
 _ACCESSES = {
     unicorn.UC_MEM_READ_UNMAPPED: "a read of unmapped",
     unicorn.UC_MEM_WRITE_UNMAPPED: "a write to unmapped",
@@ -69,21 +66,19 @@ class Machine(ABC):
     """
 
     cpu_model = UC_CPU_X86_PENTIUM2
-    """It offers no SSE, so run-time libraries keep to code that runs at full speed."""
+    """It offers no SSE, so run-time libraries keep to the x87."""
     uses_paging = False
     """Bad accesses are then page faults, and need no hook, which would slow every store."""
 
     def __init__(self, launch: Launch, bits: int, default_chip: Chip) -> None:
         self.launch = launch
-        self.uc = Uc(unicorn.UC_ARCH_X86, _MODES[bits])
-        self.uc.ctl_set_cpu_model(self.cpu_model)
         self.chip = launch.chip or default_chip
-        self.coprocessor = TrappingCoprocessor(
-            self.uc, self.chip, self._interrupt, serves=not launch.unicorn_fpu
+        self.cpu = Processor(
+            bits, self.cpu_model, self.chip, self._interrupt, serves=not launch.unicorn_fpu
         )
-        self.cpu = self.coprocessor.cpu
+        self.uc, self.coprocessor = self.cpu.uc, self.cpu.coprocessor
         self.memory = Memory(self.uc)
-        self.watchdog = Watchdog(self.coprocessor.request_stop)
+        self.watchdog = Watchdog(self.cpu.request_stop)
         self.exit_code: int | None = None
         self.pauses_at_events = False
         """Each irreversible event ends `resume`, once its instruction or block is done."""
@@ -93,6 +88,7 @@ class Machine(ABC):
         self._fault: tuple[MemoryFault, UcContext] | None = None
         if not self.uses_paging:
             self.uc.hook_add(unicorn.UC_HOOK_MEM_INVALID, self._note_fault)
+            self.cpu.expect_code_among_data()
 
     @property
     def irreversible_events(self) -> int:
@@ -102,7 +98,7 @@ class Machine(ABC):
     @irreversible_events.setter
     def irreversible_events(self, count: int) -> None:
         if self.pauses_at_events and count != self._irreversible_events:
-            self.coprocessor.request_stop()
+            self.cpu.request_stop()
         self._irreversible_events = count
 
     # Running.
@@ -116,9 +112,11 @@ class Machine(ABC):
     @contextmanager
     def running(self, timeout: float | None = None) -> Iterator[None]:
         """The setting for calls of `resume`. A machine may also take over the terminal here."""
-        explain = partial(
-            self._located, "Unicorn met an invalid instruction in the code that starts"
-        )
+
+        def explain() -> str:
+            self.flush()
+            return self._located("Unicorn met an invalid instruction in the code that starts")
+
         with (
             explaining_aborts(explain, CANNOT_RUN, self.launch.stdin),
             self.watchdog.watching(timeout),
@@ -131,11 +129,9 @@ class Machine(ABC):
         With a budget, it also ends soon after that many instructions.
         """
         self.poll()
-        self.coprocessor.arm()
         self._fault = None
         try:
-            start = self.cpu.linear_ip if self.cpu.bits == 16 else self.cpu.ip
-            self.uc.emu_start(start, _NOWHERE, count=budget)
+            self.cpu.run(budget)
         except UcError as error:
             if self._fault is None:
                 self.crash(f"Unicorn stopped with: {error}")
@@ -144,7 +140,7 @@ class Machine(ABC):
             self.uc.context_restore(context)
             self.crash(str(fault))
         else:
-            halted = self.coprocessor.engine.halted.value and self.cpu.linear_ip not in self.exits
+            halted = self.cpu.is_halted and self.cpu.linear_ip not in self.exits
             if halted and self.exit_code is None:
                 self.halt()
         if self.exit_code is None:
@@ -191,6 +187,9 @@ class Machine(ABC):
     def symbols(self) -> dict[str, int]:
         """Linear addresses by name."""
         return {}
+
+    def flush(self) -> None:  # noqa: B027
+        """Write out what the guest has printed, as the process is about to end."""
 
     def close(self) -> None:  # noqa: B027
         """Release the host's files."""

@@ -1,6 +1,6 @@
 ACTIONS: str
+TRAITS: str
 FUNCTIONS: str
 RUNNER_SIZE: int
-DECODED_SIZE: int
-CODE_HOOK: int
-INTERRUPT_HOOK: int
+LAYOUT: dict[str, int]
+ENTRY_POINTS: dict[str, int]

@@ -1,34 +1,23 @@
-/* The register stack, as an instruction in progress sees it. */
+/* The register stack and the CPU beside it, as an instruction in progress sees them. */
 #pragma once
 
-#include "guest.h"
+#include "memory.h"
+#include "real.h"
 
-enum {
-    ERROR_SUMMARY = 0x80,
-    BUSY = 0x8000,
-    TOP_FIELD = 0x3800,
-    CONDITION_CODES = C0 | C1 | C2 | C3
-};
+enum { ERROR_SUMMARY = 0x80, BUSY = 0x8000, TOP_FIELD = 0x3800, INTERRUPT_MASK = 0x80 };
+enum { ARITHMETIC_FLAGS = CF | PF | AF | ZF | SF | OF };
 
-/* Then no instruction that we take can raise or meet an unmasked exception. */
-INLINE bool are_quiet(unsigned control, unsigned flags)
-{
-    return !((flags | PE) & ~control & EXCEPTIONS);
-}
-
-/* The engine starts only on a quiet chip, and declines whatever would leave it otherwise. */
-INLINE bool is_quiet(const Stack *stack)
-{
-    return are_quiet(stack->control, stack->flags) && !(stack->flags & (ERROR_SUMMARY | BUSY)) &&
-           !stack->beliefs;
-}
-
-INLINE Context context_of(const Runner *runner, const Stack *stack)
-{
-    static const uint8_t precisions[2][4] = {{24, 64, 53, 64}, {24, 24, 53, 64}};
-    unsigned precision = precisions[runner->traits & EARLY_ARITHMETIC][stack->control >> 8 & 3];
-    return (Context){precision, stack->control >> 10 & 3, 0};
-}
+/* One instruction in progress. A quick handler has the last three as constants. */
+typedef struct {
+    Runner *runner;
+    Stack *stack;
+    Instruction in;
+    uint64_t address;
+    uintptr_t caller;
+    Action action;
+    unsigned size; /* of the memory operand */
+    bool is_thorough;
+} Step;
 
 INLINE unsigned physical(const Stack *stack, unsigned i)
 {
@@ -51,10 +40,11 @@ INLINE Register contents(const Stack *stack, unsigned i)
     return (Register){source->significand, source->sign_and_exponent};
 }
 
-/* False unless ST(i) holds a normal number or a zero. */
-INLINE bool operand(const Stack *stack, unsigned i, Real *x)
+INLINE Real operand(const Stack *stack, unsigned i)
 {
-    return unpack(contents(stack, i), x) && !is_empty(stack, i);
+    Real x = unpack(contents(stack, i));
+    x.kind |= is_empty(stack, i) ? EMPTY : 0;
+    return x;
 }
 
 INLINE void write_register(Stack *stack, unsigned i, Register value)
@@ -80,21 +70,142 @@ INLINE void pop(Stack *stack, unsigned count)
     stack->top = (top + count) & 7;
 }
 
-INLINE void report(Guest *guest, unsigned flags)
-{
-    Stack *stack = &guest->cpu->stack;
-    stack->flags = (stack->flags & ~(flags >> 16 | guest->runner->always_cleared)) | flags;
-    guest->inexact_count += (flags & PE) != 0;
-}
-
-INLINE void load_control(Guest *guest, unsigned word)
-{
-    Stack *stack = &guest->cpu->stack;
-    stack->control = (word & guest->runner->writable_control) | guest->runner->control_ones;
-    guest->context = context_of(guest->runner, stack);
-}
-
 INLINE unsigned status_word(const Stack *stack)
 {
     return (stack->flags & ~TOP_FIELD) | stack->top << 11;
+}
+
+INLINE bool has_unmasked_flag(const Stack *stack)
+{
+    return stack->flags & ~stack->control & EXCEPTIONS;
+}
+
+INLINE bool holds_interrupts_back(const Runner *runner)
+{
+    return runner->chip.has_interrupt_mask && runner->cpu->fpu.control & INTERRUPT_MASK;
+}
+
+INLINE void load_control(const Runner *runner, unsigned word)
+{
+    Stack *stack = &runner->cpu->fpu;
+    stack->control = (word & runner->chip.writable_control) | runner->chip.control_ones;
+    stack->flags &= ~(ERROR_SUMMARY | BUSY);
+    if (unlikely(has_unmasked_flag(stack)))
+        stack->flags |= ERROR_SUMMARY | (holds_interrupts_back(runner) ? 0 : BUSY);
+}
+
+INLINE Context context_of(Step step)
+{
+    static const uint8_t dropped[2][4] = {{40, 0, 11, 0}, {40, 40, 11, 0}};
+    const unsigned control = step.stack->control, is_early = step.runner->chip.has_early_arithmetic;
+    return (Context){dropped[is_early][control >> 8 & 3],
+                     control >> 10 & 3,
+                     control,
+                     TOP_EXPONENT,
+                     is_early,
+                     step.is_thorough};
+}
+
+/* Unmasked responses are Python's. A quick handler raises only PE, and knows it to be masked. */
+INLINE bool may_report(Step step, unsigned flags)
+{
+    return !step.is_thorough ||
+           !(flags & ((~step.stack->control & EXCEPTIONS) | step.runner->declined_flags));
+}
+
+INLINE void report(Step step, unsigned flags)
+{
+    unsigned cleared = flags >> 16 | step.runner->chip.always_writes_c1 * C1;
+    step.stack->flags = (step.stack->flags & ~cleared) | flags;
+    step.runner->outcomes[flags & EXCEPTIONS]++;
+}
+
+/* These two return false, having changed nothing, if they decline. */
+
+INLINE bool deliver(Step step, Register result, unsigned flags, unsigned i)
+{
+    if (!may_report(step, flags))
+        return false;
+    report(step, flags);
+    write_register(step.stack, i, result);
+    pop(step.stack, step.in.pops);
+    return true;
+}
+
+INLINE bool deliver_by_push(Step step, Register result, unsigned flags)
+{
+    if (unlikely(is_full(step.stack) && !(flags & STACK_FAULT))) {
+        if (!step.is_thorough || !step.runner->chip.has_stack_fault_flag)
+            return false;
+        result = pack(INDEFINITE), flags = IE | STACK_FAULT | C1;
+    }
+    if (!may_report(step, flags))
+        return false;
+    report(step, flags);
+    push(step.stack, result);
+    return true;
+}
+
+/* The memory operand, in the pieces of 8, 4 and 2 bytes in which Unicorn's hooks would see it. */
+
+INLINE unsigned piece_of(unsigned left)
+{
+    return left >= 8 ? 8 : left >= 4 ? 4 : 2;
+}
+
+RARE const uint8_t *load_with_care(Runner *runner, unsigned mode, uint64_t address, unsigned size,
+                                   uintptr_t caller)
+{
+    uint8_t bytes[LONGEST_OPERAND]; /* a hook may start a nested run, which uses the runner's */
+    for (unsigned done = 0, piece; done < size; done += piece) {
+        piece = piece_of(size - done);
+        const uint8_t *host = readable(runner, mode, address + done, piece);
+        write_bytes(bytes + done, piece,
+                    host ? read_bytes(host, piece)
+                         : load_through_unicorn(runner, address + done, piece, caller));
+    }
+    runner->operand_size = size;
+    return memcpy(runner->operand, bytes, size);
+}
+
+/* NULL declines. */
+INLINE const uint8_t *load(Step step, unsigned size)
+{
+    const uint8_t *host = readable(step.runner, step.in.privilege_mode, step.address, size);
+    if (host || !step.is_thorough)
+        return host;
+    return load_with_care(step.runner, step.in.privilege_mode, step.address, size, step.caller);
+}
+
+/* Comes before any change of state, since it may not return. */
+INLINE bool store(Step step, const void *bytes, unsigned size)
+{
+    const unsigned mode = step.in.privilege_mode;
+    uint8_t *host =
+        size <= LONGEST_STORE ? writable(step.runner, mode, step.address, size, 0) : NULL;
+    if (!host && !step.is_thorough)
+        return false;
+    for (unsigned done = 0, piece; done < size; done += piece) {
+        uint64_t value = read_bytes((const uint8_t *)bytes + done, piece = piece_of(size - done));
+        if (host) {
+            write_bytes(host + done, piece, value);
+        } else {
+            store_with_care(step.runner, step.address + done, value, mode, piece, step.caller);
+            heed_unicorn(step.runner);
+        }
+    }
+    return true;
+}
+
+INLINE unsigned arithmetic_flags(const Runner *runner)
+{
+    CpuState *cpu = runner->cpu;
+    return cpu->lazy_operation == FLAGS_COMPUTED
+               ? cpu->arithmetic_flags
+               : runner->library.cpu_cc_compute_all(cpu, cpu->lazy_operation);
+}
+
+INLINE bool is_protected(const CpuState *cpu)
+{
+    return cpu->control_registers[0] & 1 && !(cpu->system_flags & VIRTUAL_8086);
 }

@@ -3,17 +3,23 @@
 
 #include "memory.h"
 
-/* No instruction with so few prefixes is longer than its window. */
-enum { MOST_PREFIXES = 4 };
+enum { LONGEST_INSTRUCTION = 15 };
 enum { REX_B = 1, REX_X = 2, REX_R = 4, REX_W = 8, NO_SEGMENT = 6 };
 enum { WAIT_BYTE = 0x9B, TWO_BYTE_ESCAPE = 0x0F, LOCK = 0xF0 };
+enum { NO_REGISTER = 16, NEXT_IP };
 
 typedef struct {
     const uint8_t *next;
     unsigned bits;
-    uint8_t segment, rex, repeat;
-    bool other_operand_size, other_address_size;
+    uint8_t segment, rex;
+    bool other_operand_size, other_address_size, is_locked;
 } Reader;
+
+typedef struct {
+    int32_t displacement;
+    uint8_t base, index, shift;
+    uint8_t segment, bits; /* `bits` is 0 if there is no memory operand */
+} Address;
 
 INLINE bool is_escape(uint8_t byte)
 {
@@ -29,32 +35,24 @@ INLINE bool is_prefix(uint8_t byte, unsigned bits)
     return legacy[byte] || (bits == 64 && (byte & 0xF0) == 0x40);
 }
 
-/* Leaves `next` on the opcode, or on a prefix if there are too many or one is LOCK. */
+/* Leaves `next` on the opcode. */
 static Reader read_prefixes(const uint8_t *code, unsigned bits)
 {
     Reader reader = {.next = code, .bits = bits, .segment = NO_SEGMENT};
     for (uint8_t byte; is_prefix(byte = *reader.next, bits); reader.next++) {
-        if (byte == LOCK || reader.next == code + MOST_PREFIXES)
-            break;
         reader.rex = (byte & 0xF0) == 0x40 ? byte : 0;
         if (byte == 0x66)
             reader.other_operand_size = true;
         else if (byte == 0x67)
             reader.other_address_size = true;
-        else if (byte >= 0xF2)
-            reader.repeat = byte;
+        else if (byte >= LOCK)
+            reader.is_locked |= byte == LOCK;
         else if (byte >= 0x64)
             reader.segment = FS + (byte & 1);
         else if (bits < 64)
             reader.segment = byte >> 3 & 3;
     }
     return reader;
-}
-
-INLINE int64_t sign_extend(uint64_t value, unsigned size)
-{
-    unsigned unused = 64 - 8 * size;
-    return (int64_t)(value << unused) >> unused;
 }
 
 static int32_t read_signed(Reader *reader, unsigned size)
@@ -68,27 +66,22 @@ static Address read_address_16(Reader *reader, unsigned mode, unsigned rm)
 {
     static const uint8_t bases[8] = {BX, BX, BP, BP, SI, DI, BP, BX};
     if (mode == 0 && rm == 6)
-        return (Address){read_signed(reader, 2), .segment = DS};
-    return (Address){read_signed(reader, mode),           bases[rm], 1, SI + (rm & 1), rm < 4,
-                     .segment = bases[rm] == BP ? SS : DS};
+        return (Address){read_signed(reader, 2), NO_REGISTER, NO_REGISTER};
+    return (Address){read_signed(reader, mode), bases[rm], rm < 4 ? SI + (rm & 1) : NO_REGISTER};
 }
 
 static Address read_address_32(Reader *reader, unsigned mode, unsigned rm)
 {
-    Address address = {.base = rm, .base_factor = 1};
+    Address address = {.base = rm, .index = NO_REGISTER};
     if (rm == SP) {
-        uint8_t sib = *reader->next++;
-        address.base = sib & 7;
-        address.index = (sib >> 3 & 7) | (reader->rex & REX_X ? 8 : 0);
-        address.index_factor = address.index == SP ? 0 : 1 << (sib >> 6);
+        uint8_t sib = *reader->next++, index = (sib >> 3 & 7) | (reader->rex & REX_X ? 8 : 0);
+        address = (Address){0, sib & 7, index == SP ? NO_REGISTER : index, sib >> 6};
     }
     if (mode == 0 && address.base == BP)
-        address.base = address.base_factor = 0,
-        address.is_relative = reader->bits == 64 && rm != SP;
+        address.base = reader->bits == 64 && rm != SP ? NEXT_IP : NO_REGISTER;
     else
         address.base |= reader->rex & REX_B ? 8 : 0;
-    address.displacement = read_signed(reader, mode == 2 || !address.base_factor ? 4 : mode);
-    address.segment = address.base == SP || address.base == BP ? SS : DS;
+    address.displacement = read_signed(reader, mode == 2 || address.base >= NO_REGISTER ? 4 : mode);
     return address;
 }
 
@@ -100,25 +93,9 @@ static uint8_t read_modrm(Reader *reader, Address *address)
         unsigned bits = !reader->other_address_size ? reader->bits : reader->bits == 32 ? 16 : 32;
         *address = (bits == 16 ? read_address_16 : read_address_32)(reader, modrm >> 6, modrm & 7);
         address->bits = bits;
-        if (reader->segment != NO_SEGMENT)
-            address->segment = reader->segment;
+        address->segment = reader->segment != NO_SEGMENT                ? reader->segment
+                           : address->base == SP || address->base == BP ? SS
+                                                                        : DS;
     }
     return modrm;
-}
-
-INLINE uint64_t offset_of(const Guest *guest, const Instruction *in)
-{
-    const Address *address = &in->address;
-    const uint64_t *registers = guest->cpu->registers;
-    uint64_t base = unlikely(address->is_relative)
-                        ? ip_of(guest, in) + in->length
-                        : registers[address->base] * address->base_factor;
-    uint64_t offset =
-        base + registers[address->index] * address->index_factor + address->displacement;
-    return offset & UINT64_MAX >> (64 - address->bits);
-}
-
-INLINE uint64_t address_of(const Guest *guest, const Instruction *in)
-{
-    return in->address.bits ? linear(guest, in->address.segment, offset_of(guest, in)) : 0;
 }

@@ -4,11 +4,11 @@
 #include "chip.h"
 #include "transcendental.h"
 
-static const Real ONE = {INTEGER_BIT, BIAS, false};
 static const Real ONE_HALF = {INTEGER_BIT, BIAS - 1, false};
 static const Real QUARTER_PI = {UINT64_C(0xC90FDAA22168C235), BIAS - 1, false};
 static const Real FYL2XP1_LIMIT = {UINT64_C(0x95F619980C4336F7), BIAS - 2, false};
 
+/* The functions take operands that `screen` has passed, and return false to decline. */
 typedef struct {
     Real x, y;           /* ST(0) and ST(1) */
     Real result, pushed; /* `pushed` is for the instructions that push */
@@ -19,62 +19,86 @@ typedef struct {
 static bool round_to_integer(Call *call)
 {
     uint64_t magnitude;
-    if (!to_magnitude(call->x, &magnitude, &call->context))
-        return false;
+    call->result = call->x;
+    if (call->x.exponent >= UNITS_EXPONENT)
+        return !call->early;
+    to_magnitude(call->x, &magnitude, &call->context);
     call->result = from_magnitude(call->x.negative, magnitude);
     return true;
 }
 
-/* By an integer in the range that every chip documents. */
 static bool scale(Call *call)
 {
-    Real power = call->y;
-    call->result = call->x;
-    if (!power.significand || !call->x.significand)
+    const Real x = call->x, power = call->y;
+    call->result = x;
+    if (power.kind == INFINITE) {
+        call->result = power.negative ? zero(x.negative) : infinity(x.negative);
+        bool is_invalid = power.negative ? x.kind == INFINITE : is_zero(x);
+        return !is_invalid || invalid(&call->result, &call->context);
+    }
+    if (is_zero(x) || x.kind == INFINITE)
         return true;
-    if (power.exponent < BIAS || power.exponent >= BIAS + 15)
+    /* The early chips document only integers of 16 bits. 2^17 takes any operand out of range. */
+    if (call->early && !is_zero(power) && (power.exponent < BIAS || power.exponent >= BIAS + 15))
         return false;
-    int steps = power.significand >> (UNITS_EXPONENT - power.exponent);
+    int steps = power.exponent < BIAS ? 0
+                : power.exponent < BIAS + 17
+                    ? power.significand >> (UNITS_EXPONENT - power.exponent)
+                    : 1 << 17;
     call->result.exponent += power.negative ? -steps : steps;
-    return call->result.exponent > 0 && call->result.exponent < TOP_EXPONENT;
+    return round_in_full(&call->result, &call->context);
 }
 
 static bool extract(Call *call)
 {
-    call->result = from_integer(call->x.exponent - BIAS);
-    call->pushed = (Real){call->x.significand, BIAS, call->x.negative};
-    return call->x.significand;
-}
-
-/* A reduction that completes in one step. */
-static bool remainder_of(Call *call, bool nearest)
-{
-    Real x = call->x, y = call->y;
-    int gap = x.exponent - y.exponent;
-    uint64_t quotient = 0;
-    if (!y.significand || gap > 63 || (nearest && gap == -1) ||
-        (call->flawed && risks_fdiv_flaw(y)))
-        return false;
-    call->result = x;
-    if (gap >= 0) {
-        uint128_t dividend = (uint128_t)x.significand << gap;
-        quotient = dividend / y.significand;
-        uint64_t rest = (uint64_t)dividend - quotient * y.significand;
-        if (nearest && (uint128_t)2 * rest + (quotient & 1) > y.significand)
-            quotient++, rest = y.significand - rest, x.negative = !x.negative;
-        call->result = from_magnitude(x.negative, rest);
-        if (rest && (call->result.exponent += y.exponent - UNITS_EXPONENT) < 1)
-            return false;
-    }
-    call->context.flags = DEFINES(CONDITION_CODES) | (quotient & 4 ? C0 : 0) |
-                          (quotient & 2 ? C3 : 0) | (quotient & 1 ? C1 : 0);
+    const Real x = call->x;
+    call->result = call->pushed = x;
+    if (x.kind == INFINITE)
+        call->result.negative = false;
+    else if (!is_zero(x))
+        call->result = from_integer(x.exponent - BIAS), call->pushed.exponent = BIAS;
+    else if (!call->early)
+        call->result = infinity(true), call->context.flags = ZE;
     return true;
 }
 
-/* At full precision. The early chips round to nearest, and leave C1 alone. */
+static bool remainder_of(Call *call, bool nearest)
+{
+    Real x = call->x, y = call->y;
+    int gap = is_zero(x) || y.kind == INFINITE ? -2 : x.exponent - y.exponent;
+    uint64_t quotient = 0, rest;
+    if (x.kind == INFINITE || is_zero(y))
+        return !call->early && invalid(&call->result, &call->context);
+    if (call->flawed && risks_fdiv_flaw(y))
+        return false;
+    call->result = x;
+    /* A long reduction takes several steps: as the later chips' silicon does, or of 63 bits. */
+    const bool is_partial = gap > 63;
+    const int places = !is_partial ? gap : call->early ? 63 : 32 + gap % 32;
+    if (gap >= 0) {
+        quotient = divide_wide((uint128_t)x.significand << places, y.significand, &rest);
+        if (nearest && !is_partial && (uint128_t)2 * rest + (quotient & 1) > y.significand)
+            quotient++, rest = y.significand - rest, x.negative = !x.negative;
+        call->result =
+            rest ? normalised(x.negative, rest, x.exponent - places, ORDINARY) : zero(x.negative);
+    } else if (nearest && gap == -1 && x.significand > y.significand) {
+        quotient = 1, rest = y.significand - (x.significand - y.significand);
+        call->result = normalised(!x.negative, rest, x.exponent, ORDINARY);
+    }
+    if (is_partial && !call->early)
+        quotient = 0;
+    if (!round_in_full(&call->result, &call->context))
+        return false;
+    call->context.flags |= DEFINES(CONDITION_CODES) | is_partial * C2 | (quotient & 4 ? C0 : 0) |
+                           (quotient & 2 ? C3 : 0) | (quotient & 1 ? C1 : 0);
+    return true;
+}
+
+/* At full precision, and in range. The early chips round to nearest, and leave C1 alone. */
 static bool conclude(Call *call, Wide value, Real *result)
 {
-    Context context = {64, call->early ? NEAREST : call->context.rounding, 0};
+    Context context = {0, call->early ? NEAREST : call->context.rounding,
+                       .top_exponent = TOP_EXPONENT};
     if (!round_if_certain(value, result, &context))
         return false;
     call->context.flags = call->early ? PE : (call->context.flags & ~C1) | context.flags;
@@ -83,58 +107,87 @@ static bool conclude(Call *call, Wide value, Real *result)
 
 static bool exponential(Call *call)
 {
-    call->result = call->x;
-    if (!call->x.significand)
+    const Real x = call->x;
+    call->result = x;
+    if (x.kind == INFINITE && x.negative)
+        call->result = (Real){INTEGER_BIT, BIAS, true};
+    if (is_zero(x) || x.kind == INFINITE)
         return true;
-    bool in_range = call->early ? !call->x.negative && !is_smaller(ONE_HALF, call->x)
-                                : is_smaller(call->x, ONE);
-    return in_range && conclude(call, exp2_minus_1(call->x), &call->result);
+    bool in_range = call->early ? !x.negative && !is_smaller(ONE_HALF, x) : is_smaller(x, ONE);
+    return in_range && conclude(call, exp2_minus_1(x), &call->result);
 }
 
 /* The early chips round this product as any other. */
 static bool times_y(Call *call, Wide logarithm)
 {
+    call->context.is_thorough = false;
     if (!call->early)
-        call->context.precision = 64;
+        call->context.dropped = 0;
     return round_if_certain(wide_product(wide_of(call->y), logarithm), &call->result,
                             &call->context);
 }
 
+/* Whether one of two factors is a zero or an infinity, and the other hardly matters. */
+static bool is_trivial_product(Real a, Real b)
+{
+    return is_zero(a) || is_zero(b) || (a.kind | b.kind) & INFINITE;
+}
+
 static bool logarithm(Call *call)
 {
-    Real x = call->x;
-    if (x.negative || !x.significand || !call->y.significand)
+    const Real x = call->x, y = call->y;
+    if (call->early && (x.negative || is_trivial_product(x, y)))
         return false;
+    if (x.negative && !is_zero(x))
+        return invalid(&call->result, &call->context);
+    Real power =
+        is_zero(x) || x.kind == INFINITE ? infinity(is_zero(x)) : from_integer(x.exponent - BIAS);
+    if (is_zero(x) && !is_trivial_product(y, y))
+        call->context.flags = ZE;
+    if (is_trivial_product(x, y) && is_zero(power) && x.significand != INTEGER_BIT)
+        power = ONE;
+    if (is_trivial_product(power, y) && (is_trivial_product(x, y) || x.significand == INTEGER_BIT))
+        return multiply(y, power, &call->result, &call->context);
     if (x.significand != INTEGER_BIT)
         return x.significand != ROOT_TWO && times_y(call, log2_of(x));
-    bool is_trivial = x.exponent == BIAS || (call->early && call->y.exponent == BIAS &&
-                                             call->y.significand == INTEGER_BIT);
-    call->context.flags = is_trivial ? 0 : PE;
+    bool is_exact = call->early && y.exponent == BIAS && y.significand == INTEGER_BIT;
+    call->context.flags |= is_exact ? 0 : PE;
+    call->context.is_thorough = false;
     if (!call->early)
-        call->context.precision = 64;
-    return multiply(call->y, from_integer(x.exponent - BIAS), &call->result, &call->context);
+        call->context.dropped = 0;
+    return multiply(y, power, &call->result, &call->context);
 }
 
 static bool logarithm_of_1_plus(Call *call)
 {
-    return call->x.significand && call->y.significand && is_smaller(call->x, FYL2XP1_LIMIT) &&
-           times_y(call, log2_of_1_plus(call->x));
+    const Real x = call->x, y = call->y;
+    if (!is_trivial_product(x, y))
+        return is_smaller(x, FYL2XP1_LIMIT) && times_y(call, log2_of_1_plus(x));
+    return !call->early && x.kind != INFINITE && multiply(x, y, &call->result, &call->context);
 }
 
 static bool angle(Call *call)
 {
     Real x = call->x, y = call->y;
-    if (!x.significand || (call->early && (x.negative || y.negative || !is_smaller(y, x))))
+    if (call->early &&
+        (is_zero(x) || x.negative || y.negative || (!is_zero(y) && !is_smaller(y, x))))
         return false;
-    call->result = y;
-    return y.significand ? conclude(call, angle_of(x, y), &call->result) : !x.negative;
+    call->result = zero(y.negative);
+    if (!is_trivial_product(x, y))
+        return conclude(call, angle_of(x, y), &call->result);
+    /* The angle is a multiple of 45 degrees. */
+    bool on_x_axis = is_zero(y) || (x.kind == INFINITE && y.kind != INFINITE);
+    int eighth_turns = on_x_axis ? 4 * x.negative : x.kind == INFINITE ? 1 + 2 * x.negative : 2;
+    Wide turned =
+        wide_product(eighth_angles[8], wide_integer(y.negative ? -eighth_turns : eighth_turns));
+    return !eighth_turns || conclude(call, turned, &call->result);
 }
 
 static bool early_tangent(Call *call)
 {
     Real x = call->x;
     call->result = x, call->pushed = ONE;
-    if (!x.significand)
+    if (is_zero(x))
         return true;
     if (x.negative || x.exponent <= BIAS - 64 || is_smaller(QUARTER_PI, x))
         return false;
@@ -145,14 +198,17 @@ static bool early_tangent(Call *call)
 
 static bool circular(Call *call, Action action)
 {
-    Real x = call->x;
-    call->context.flags = DEFINES(C2);
+    const Real x = call->x;
+    if (x.kind == INFINITE) {
+        call->pushed = INDEFINITE;
+        return invalid(&call->result, &call->context);
+    }
     call->result = action == DO_fcos ? ONE : x, call->pushed = ONE;
-    if (!x.significand || x.exponent >= BIAS + 62)
-        return !x.significand;
+    if (is_zero(x) || x.exponent >= BIAS + 62)
+        return is_zero(x);
     Angle reduced = reduce(x);
     if (action == DO_fptan)
-        return conclude(call, wide_quotient(sine(reduced, 0), sine(reduced, 1)), &call->result);
+        return conclude(call, tangent(reduced), &call->result);
     return conclude(call, sine(reduced, action == DO_fcos), &call->result) &&
            (action != DO_fsincos || conclude(call, sine(reduced, 1), &call->pushed));
 }
@@ -173,25 +229,27 @@ static bool evaluate(Call *call, Action action)
     }
 }
 
-RARE Verdict run_function(Guest *guest, Opcode opcode)
+RARE bool run_function(Step step)
 {
-    const Runner *runner = guest->runner;
-    Stack *stack = &guest->cpu->stack;
-    Action action = opcode.action;
-    bool pushes = action == DO_fxtract || action == DO_fptan || action == DO_fsincos;
-    bool reads_y = opcode.pops || action == DO_fscale || action == DO_fprem || action == DO_fprem1;
-    Call call = {
-        .context = guest->context,
-        .early = runner->traits & EARLY_ARITHMETIC,
-        .flawed = runner->traits & FDIV_FLAW,
-    };
-    if (!operand(stack, 0, &call.x) || (reads_y && !operand(stack, 1, &call.y)) ||
-        (pushes && is_full(stack)) || !evaluate(&call, action))
-        return DECLINED;
-    report(guest, call.context.flags);
-    write_register(stack, opcode.pops, pack(call.result));
-    pop(stack, opcode.pops);
+    const Action action = step.action;
+    const bool reduces = action == DO_fprem || action == DO_fprem1;
+    const bool pushes = action == DO_fxtract || action == DO_fptan || action == DO_fsincos;
+    const bool reads_y = step.in.pops || action == DO_fscale || reduces;
+    Call call = {operand(step.stack, 0), operand(step.stack, reads_y), .context = context_of(step),
+                 .early = step.runner->chip.has_early_arithmetic,
+                 .flawed = step.runner->chip.has_fdiv_flaw};
+    if ((pushes && is_full(step.stack)) || (call.early && (call.x.kind | call.y.kind)))
+        return false;
+    if (screen(call.x, call.y, &call.result, &call.context) == ANSWERED)
+        call.pushed = call.result;
+    else if (!evaluate(&call, action))
+        return false;
+    bool is_circular = action == DO_fptan || (action >= DO_fsin && action <= DO_fsincos);
+    if (reduces || (is_circular && !call.early))
+        call.context.flags |= DEFINES(C2);
+    if (!deliver(step, pack(call.result), call.context.flags, step.in.pops))
+        return false;
     if (pushes)
-        push(stack, pack(call.pushed));
-    return DONE;
+        push(step.stack, pack(call.pushed));
+    return true;
 }

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "guest.h"
+#include "runner.h"
 
 INLINE uint64_t read_bytes(const void *host, unsigned size)
 {
@@ -28,130 +28,128 @@ INLINE void write_bytes(void *host, unsigned size, uint64_t value)
     }
 }
 
+INLINE int64_t sign_extend(uint64_t value, unsigned size)
+{
+    unsigned unused = 64 - 8 * size;
+    return (int64_t)(value << unused) >> unused;
+}
+
 INLINE uint64_t page_of(uint64_t address)
 {
     return address & -(uint64_t)PAGE_BYTES;
 }
 
-INLINE const Tlb *tlbs_of(const Runner *runner)
+INLINE const TlbEntry *tlb_entry(const CpuState *cpu, unsigned mode, uint64_t address)
 {
-    return (const Tlb *)runner->exit_word - 1;
+    const TlbTable *tlb = &tail_of(cpu)->tlb_tables[mode];
+    return (const void *)((char *)tlb->entries +
+                          (address / (PAGE_BYTES / sizeof(TlbEntry)) & tlb->byte_mask));
 }
 
-INLINE unsigned privilege_mode(const Cpu *cpu)
+INLINE size_t code_map_place(uintptr_t host)
 {
-    bool checks_smap = cpu->hflags & HFLAG_SMAP && !(cpu->system_flags & ALIGNMENT_CHECK);
-    return (cpu->hflags & HFLAG_RING) == 3 ? 1 : checks_smap ? 0 : 2;
+    return host / CODE_MAP_GRAIN % CODE_MAP_BYTES;
 }
 
-INLINE const TlbTable *current_tlb(const Runner *runner)
+/* Makes Unicorn forget any code in the bytes that are about to be written.
+ * If that includes the block of `caller`, it starts the instruction afresh instead of returning. */
+RARE void forget_code(Runner *runner, unsigned mode, uint64_t address, unsigned size,
+                      uintptr_t caller)
 {
-    return &tlbs_of(runner)->tables[privilege_mode(runner->cpu)];
-}
-
-INLINE const TlbEntry *tlb_entry(const TlbTable *tlb, uint64_t address)
-{
-    return &tlb->entries[address / PAGE_BYTES & tlb->byte_mask / sizeof(TlbEntry)];
-}
-
-/* A failure must not leave a page fault behind. */
-RARE void fill_tlb(Runner *runner, uint64_t address, int access)
-{
-    int32_t exception = *runner->exception;
-    uint64_t fault_address = runner->cpu->control_registers[2], physical;
-    runner->library.translate(runner->engine, address, access, &physical);
-    *runner->exception = exception;
-    runner->cpu->control_registers[2] = fault_address;
-}
-
-/* The host's address of a page of code, or NULL if it is not plain memory. */
-INLINE const uint8_t *code_page(Runner *runner, uint64_t page)
-{
-    if (unlikely(tlb_entry(current_tlb(runner), page)->executable != page))
-        fill_tlb(runner, page, ACCESS_FETCH);
-    const TlbEntry *entry = tlb_entry(current_tlb(runner), page);
-    return entry->executable == page ? (const uint8_t *)(page + entry->host_offset) : NULL;
-}
-
-/* Unicorn's own accesses fire hooks and check protection. A fault may longjmp out of them. */
-
-static void before_unicorn(Guest *guest, const Instruction *in, uint64_t address)
-{
-    catch_up(guest, ip_of(guest, in));
-    guest->plain_limit = 0;
-    guest->called_unicorn = true;
-    guest->missed_address = address;
-}
-
-/* A stop that no hook asked for, as at a time limit, waits for the instruction's end. */
-static bool survived_unicorn(const Guest *guest)
-{
-    const Engine *engine = guest->runner->engine;
-    return !(exit_requested(guest->runner) &&
-             (engine->error || engine->keeps_ip_on_exit || guest->memory_is_hooked));
-}
-
-RARE uint64_t load_through_unicorn(Guest *guest, const Instruction *in, uint64_t address,
-                                   unsigned size)
-{
-    const Library *library = &guest->runner->library;
-    before_unicorn(guest, in, address);
-    if (size == 8)
-        return library->load_8(guest->cpu, address, 0);
-    return (size == 4   ? library->load_4
-            : size == 2 ? library->load_2
-                        : library->load_1)(guest->cpu, address, 0);
-}
-
-RARE bool store_through_unicorn(Guest *guest, const Instruction *in, uint64_t address,
-                                unsigned size, uint64_t value)
-{
-    const Library *library = &guest->runner->library;
-    before_unicorn(guest, in, address);
-    if (size == 8)
-        library->store_8(guest->cpu, address, value, 0);
-    else
-        (size == 4   ? library->store_4
-         : size == 2 ? library->store_2
-                     : library->store_1)(guest->cpu, address, (uint32_t)value, 0);
-    return survived_unicorn(guest);
-}
-
-/* Makes Unicorn forget any code in the bytes that are about to be written. */
-RARE void forget_code(Guest *guest, const TlbEntry *entry, uint64_t address, unsigned size)
-{
-    Runner *runner = guest->runner;
-    uint64_t ram = address + (*guest->tlb_ram)[entry - guest->tlb->entries].ram_offset;
+    const CpuTail *tail = tail_of(runner->cpu);
+    size_t index = tlb_entry(runner->cpu, mode, address) - tail->tlb_tables[mode].entries;
+    uint64_t ram = address + tail->tlb_ram_tables[mode].entries[index].ram_offset;
     /* Unicorn looks in one aligned 64 bytes at a time. */
     unsigned first = 64 - ram % 64 < size ? 64 - ram % 64 : size;
-    runner->library.drop_translations(runner->engine, NULL, ram, first, 0);
+    runner->library.tb_invalidate_phys_page_fast(runner->engine, NULL, ram, first, caller);
     if (first < size)
-        runner->library.drop_translations(runner->engine, NULL, ram + first, size - first, 0);
+        runner->library.tb_invalidate_phys_page_fast(runner->engine, NULL, ram + first,
+                                                     size - first, caller);
 }
 
-/* These take 1, 2, 4 or 8 bytes, and return false if the instruction is to be abandoned. */
+/* These two give the host's address of some bytes, or NULL if Unicorn has to make the access. */
 
-INLINE bool load(Guest *guest, const Instruction *in, uint64_t address, unsigned size,
-                 uint64_t *value)
+INLINE const uint8_t *readable(const Runner *runner, unsigned mode, uint64_t address, unsigned size)
 {
-    const TlbEntry *entry = tlb_entry(guest->tlb, address);
-    if (unlikely(entry->readable != page_of(address + size - 1) || guest->memory_is_hooked)) {
-        *value = load_through_unicorn(guest, in, address, size);
-        return survived_unicorn(guest);
-    }
-    *value = read_bytes((const void *)(address + entry->host_offset), size);
-    return true;
+    const TlbEntry *entry = tlb_entry(runner->cpu, mode, address);
+    if (unlikely(entry->readable != page_of(address + size - 1) ||
+                 has_memory_hooks(runner->engine)))
+        return NULL;
+    return (const uint8_t *)(address + entry->host_offset);
 }
 
-INLINE bool store(Guest *guest, const Instruction *in, uint64_t address, unsigned size,
-                  uint64_t value)
+/* Without a `caller`, it also refuses what may have been translated. */
+INLINE uint8_t *writable(Runner *runner, unsigned mode, uint64_t address, unsigned size,
+                         uintptr_t caller)
 {
-    const TlbEntry *entry = tlb_entry(guest->tlb, address);
+    const TlbEntry *entry = tlb_entry(runner->cpu, mode, address);
+    uintptr_t host = address + entry->host_offset;
     if (unlikely((entry->writable & ~(uint64_t)TLB_MAY_HOLD_CODE) != page_of(address + size - 1) ||
-                 guest->memory_is_hooked || guest->runner->engine->snapshot_level))
-        return store_through_unicorn(guest, in, address, size, value);
-    if (entry->writable & TLB_MAY_HOLD_CODE)
-        forget_code(guest, entry, address, size);
-    write_bytes((void *)(address + entry->host_offset), size, value);
-    return true;
+                 runner->engine->hook_counts[HOOK_WRITE] || *runner->snapshot_level))
+        return NULL;
+    if (unlikely(entry->writable & TLB_MAY_HOLD_CODE &&
+                 runner->may_hold_code[code_map_place(host)])) {
+        if (!caller)
+            return NULL;
+        forget_code(runner, mode, address, size, caller);
+    }
+    return (uint8_t *)host;
 }
+
+/* Unicorn's own accesses fire hooks and check protection. They may not return. */
+
+static void heed_unicorn(Runner *runner)
+{
+    EngineState *engine = runner->engine;
+    if (tail_of(runner->cpu)->exit_requested && (engine->error || !engine->no_exit_checks))
+        runner->library.helper_check_exit_request(engine, false);
+}
+
+static uint64_t load_through_unicorn(Runner *runner, uint64_t address, unsigned size,
+                                     uintptr_t caller)
+{
+    const Library *library = &runner->library;
+    uint64_t value = size == 8   ? library->cpu_ldq_data_ra(runner->cpu, address, caller)
+                     : size == 4 ? library->cpu_ldl_data_ra(runner->cpu, address, caller)
+                                 : library->cpu_lduw_data_ra(runner->cpu, address, caller);
+    heed_unicorn(runner);
+    return value;
+}
+
+static void store_through_unicorn(Runner *runner, uint64_t address, unsigned size, uint64_t value,
+                                  uintptr_t caller)
+{
+    const Library *library = &runner->library;
+    if (size == 8)
+        library->cpu_stq_data_ra(runner->cpu, address, value, caller);
+    else
+        (size == 4   ? library->cpu_stl_data_ra
+         : size == 2 ? library->cpu_stw_data_ra
+                     : library->cpu_stb_data_ra)(runner->cpu, address,
+                                                 value & UINT32_MAX >> (32 - 8 * size), caller);
+}
+
+/* What translated code calls in place of a store of Unicorn's, which is slow on a page that may
+ * be run: it looks up the region, the hooks and the code there every time. */
+
+RARE void store_with_care(Runner *runner, uint64_t address, uint64_t value, unsigned mode,
+                          unsigned size, uintptr_t caller)
+{
+    uint8_t *host = writable(runner, mode, address, size, caller);
+    if (host)
+        write_bytes(host, size, value);
+    else
+        store_through_unicorn(runner, address, size, value, caller);
+}
+
+#define CALLER ((uintptr_t)__builtin_return_address(0))
+#define AS_STORE(size)                                                                             \
+    static void store_##size(Runner *runner, uint64_t address, uint64_t value, unsigned mode)      \
+    {                                                                                              \
+        uint8_t *host = writable(runner, mode, address, size, 0);                                  \
+        if (unlikely(!host))                                                                       \
+            store_with_care(runner, address, value, mode, size, CALLER);                           \
+        else                                                                                       \
+            write_bytes(host, size, value);                                                        \
+    }
+AS_STORE(1) AS_STORE(2) AS_STORE(4) AS_STORE(8)

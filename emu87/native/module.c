@@ -1,4 +1,4 @@
-/* The native engine: the common cases of the common x87 instructions, called straight by Unicorn.
+/* The native engine: the x87 instructions that need no Python, called straight by translated code.
  *
  * It declines all else, which Python then does. Python is the authority on every result.
  * The headers hold the work, and form one translation unit so that all of it can be inlined.
@@ -6,18 +6,59 @@
 #define Py_LIMITED_API 0x030B0000
 #include <Python.h>
 
-#include "hooks.h"
+#include "editor.h"
+#include "interrupts.h"
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ && sizeof(void *) == 8,
                "a 64-bit little-endian host");
 
+typedef struct {
+    const char *name;
+    intptr_t value;
+} Fact;
+
+/* clang-format off */
+#define SIZE(type) {#type, sizeof(type)}
+#define FIELD(type, field) {#type "." #field, offsetof(type, field)}
+#define AS_NUMBERED_KIND(name, number) {"Kind." #name, number},
+static const Fact LAYOUT[] = {
+    FIELD(CpuState, ip), FIELD(CpuState, system_flags), FIELD(CpuState, arithmetic_flags),
+    FIELD(CpuState, lazy_operation), FIELD(CpuState, direction), FIELD(CpuState, hflags),
+    FIELD(CpuState, segments), FIELD(CpuState, control_registers), FIELD(CpuState, fpu),
+    FIELD(CpuState, error_code), FIELD(CpuState, exception_is_software),
+    SIZE(Segment), FIELD(Segment, base),
+    SIZE(CpuTail), FIELD(CpuTail, exception), FIELD(CpuTail, tlb_ram_tables),
+    FIELD(CpuTail, tlb_tables), FIELD(CpuTail, exit_requested),
+    SIZE(TlbEntry), FIELD(TlbEntry, writable), FIELD(TlbEntry, host_offset),
+    FIELD(EngineState, translator), FIELD(EngineState, hook_lists), FIELD(EngineState, hook_counts),
+    FIELD(EngineState, error), FIELD(EngineState, no_exit_checks),
+    FIELD(Hook, is_deleted), FIELD(Hook, begin), FIELD(Hook, end),
+    FIELD(Translation, code_base), FIELD(Translation, hflags), FIELD(Translation, size),
+    FIELD(Translator, variable_count), FIELD(Op, next), FIELD(Op, arguments),
+    KINDS(AS_NUMBERED_KIND) {NULL},
+};
+
+#define ENTRY(function) {#function, (intptr_t)function}
+static const Fact ENTRY_POINTS[] = {
+    ENTRY(edit_block), ENTRY(interrupt_hook), ENTRY(ask_python_if_pending), {NULL},
+};
+/* clang-format on */
+
 #define AS_NAME(name) #name " "
-#define ACTION_NAMES ACTIONS(AS_NAME)
-#define FUNCTIONS                                                                                  \
-    "uc_reg_read uc_vmem_translate tb_invalidate_phys_page_fast_x86_64 "                           \
-    "cpu_ldub_data_ra_x86_64 cpu_lduw_data_ra_x86_64 cpu_ldl_data_ra_x86_64 "                      \
-    "cpu_ldq_data_ra_x86_64 cpu_stb_data_ra_x86_64 cpu_stw_data_ra_x86_64 "                        \
-    "cpu_stl_data_ra_x86_64 cpu_stq_data_ra_x86_64"
+#define AS_FUNCTION_NAME(result, name, ...) #name " "
+
+static int add_facts(PyObject *module, const char *name, const Fact *facts)
+{
+    PyObject *dictionary = PyDict_New();
+    int failed = PyModule_AddObjectRef(module, name, dictionary);
+    for (; !failed && facts->name; facts++) {
+        PyObject *value = PyLong_FromSsize_t(facts->value);
+        failed = !value || PyDict_SetItemString(dictionary, facts->name, value);
+        Py_XDECREF(value);
+    }
+    Py_XDECREF(dictionary);
+    return failed;
+}
 
 static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "emu87.native._engine",
                                         .m_size = -1};
@@ -27,12 +68,12 @@ PyMODINIT_FUNC PyInit__engine(void)
     fill_tables();
     PyObject *module = PyModule_Create(&definition);
     if (module &&
-        (PyModule_AddStringConstant(module, "ACTIONS", ACTION_NAMES) ||
-         PyModule_AddStringConstant(module, "FUNCTIONS", FUNCTIONS) ||
-         PyModule_AddIntConstant(module, "RUNNER_SIZE", sizeof(Runner)) ||
-         PyModule_AddIntConstant(module, "DECODED_SIZE", DECODED_COUNT * sizeof(Instruction)) ||
-         PyModule_AddIntConstant(module, "CODE_HOOK", (intptr_t)code_hook) ||
-         PyModule_AddIntConstant(module, "INTERRUPT_HOOK", (intptr_t)interrupt_hook)))
+        (PyModule_AddStringConstant(
+            module, "ACTIONS", ACTIONS(AS_NAME)) ||
+            PyModule_AddStringConstant(module, "TRAITS", TRAITS(AS_NAME)) ||
+            PyModule_AddStringConstant(module, "FUNCTIONS", FUNCTIONS(AS_FUNCTION_NAME)) ||
+            PyModule_AddIntConstant(module, "RUNNER_SIZE", sizeof(Runner)) ||
+            add_facts(module, "LAYOUT", LAYOUT) || add_facts(module, "ENTRY_POINTS", ENTRY_POINTS)))
         Py_CLEAR(module);
     return module;
 }

@@ -3,37 +3,77 @@
 
 #include "instruction.h"
 
-enum { WAIT_NUMBER = 0x800, SELECTING_PREFIXES = 4, CONSTANTS = 7 };
-enum { DECODED_PAGES = 4, DECODED_COUNT = DECODED_PAGES * PAGE_BYTES + WINDOW_BYTES };
+enum { CONSTANTS = 7, LONGEST_OPERAND = 108, LONGEST_STORE = 10 /* at one go */ };
+enum { CODE_MAP_BYTES = 1 << 17, CODE_MAP_GRAIN = 32 };
 
-enum { EARLY_ARITHMETIC = 1, FDIV_FLAW = 2, POINTS_PAST_PREFIXES = 4, LAYOUT_FOLLOWS_CPU = 8 };
+/* Named as the traits in chips.py are; runner.py matches them up by name. */
+/* clang-format off */
+#define TRAITS(X)                                                                                  \
+    X(has_early_arithmetic) X(has_fdiv_flaw) X(has_interrupt_mask) X(trusts_tags)                  \
+    X(init_clears_condition_codes) X(init_clears_pointers) X(layout_follows_cpu)                   \
+    X(points_past_prefixes) X(has_stack_fault_flag) X(always_writes_c1) X(initial_control)         \
+    X(writable_control) X(control_ones)
+#define AS_TRAIT(name) uint16_t name;
+typedef struct { TRAITS(AS_TRAIT) } Chip;
+/* clang-format on */
 
-/* Reading memory may have effects, so Python is handed what a declined instruction has read. */
+/* See hook/editor.py. */
 typedef struct {
-    uint64_t size, words[2];
-} Operand;
+    uint64_t action, length;
+    const Translation *translation;
+} Request;
+enum { STAY = -3, ABANDON = -2 };
 
-typedef struct {
-    volatile int stands_aside; /* everything goes to Python */
-    unsigned traits;
-    uint16_t writable_control, control_ones;
-    uint16_t always_cleared; /* the status bits that every reporting instruction clears */
-    Operand operand;
+struct Runner {
+    CpuState *cpu;
+    EngineState *engine;
+    uint32_t quick_key;      /* the first bytes of a state that the quick handlers may go on from */
+    uint16_t declined_flags; /* an instruction that raises one of these is left to Python */
+    bool stands_aside;       /* and so is every other */
+    bool edits_x87, takes_stores;
+    Chip chip;
+    uint64_t outcomes[64], executed[WAIT_NUMBER + 1];
 
-    Engine *engine;
-    Cpu *cpu;
-    volatile int32_t *exit_word; /* negative once translated code is to be left */
-    const int *exception_is_software;
-    int32_t *exception;
-    bool *just_skipped; /* see hook/coprocessor.py */
+    /* Reading memory may have effects, so Python is handed what a declined instruction has read. */
+    uint32_t operand_size;
+    uint8_t operand[LONGEST_OPERAND];
+
+    const int *snapshot_level;
+    Op **ops;
+    uint64_t state, flags, lazy_operation, registers[16]; /* the translator's variables */
     Library library;
 
-    void (*python_code_hook)(Engine *, uint64_t, uint32_t, void *);
-    void (*python_interrupt_hook)(Engine *, uint32_t, void *);
-    uint64_t *executed, *outcomes;
+    Request *request;
+    uint64_t x87_action;
+    const bool *edited_opcodes;
+    int64_t (*on_block)(void), (*on_request)(void);
+    void (*on_interrupt)(EngineState *, uint32_t, void *);
+    Handler *wrapper; /* if there is one, translated code calls it for every x87 instruction */
 
-    Opcode opcodes[WAIT_NUMBER];
-    Register constants[CONSTANTS][4];           /* by ModRM and rounding control */
-    uint8_t simd_uses[SELECTING_PREFIXES][256]; /* see hook/simd.py */
-    Instruction *decoded; /* one for each byte of a few pages; all zero at first */
-} Runner;
+    bool (*server)(EngineState *, uint32_t, void *);
+    void *server_data;
+    uint32_t own_handlers[256];
+
+    Opcode opcodes[WAIT_NUMBER + 1];
+    Register constants[CONSTANTS][4]; /* by ModRM and rounding control */
+
+    /* False where the host's memory has never been translated. Distant places share an entry. */
+    bool may_hold_code[CODE_MAP_BYTES];
+};
+
+/* Has Python act on the instruction at `ip`. It may not return. */
+RARE void ask_python(Runner *runner, uint64_t action, uint64_t ip, unsigned length,
+                     uintptr_t caller)
+{
+    const Library *library = &runner->library;
+    static const Translation dropped;
+    const Translation *translation = library->tcg_tb_lookup(runner->engine->translator, caller);
+    *runner->request = (Request){action, length, translation ? translation : &dropped};
+    runner->cpu->ip = ip;
+    int64_t verdict = runner->on_request();
+    runner->operand_size = 0;
+    if (verdict == STAY)
+        return;
+    library->helper_check_exit_request(runner->engine, verdict != ABANDON);
+    library->raise_exception_err(runner->cpu, verdict, runner->cpu->error_code);
+}

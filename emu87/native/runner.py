@@ -1,71 +1,82 @@
 """Tells the native engine about one chip: the twin of `Runner` in runner.h."""
 
 import ctypes
-from ctypes import c_int, c_uint, c_uint8, c_uint16, c_uint64, c_void_p
+import mmap
+from ctypes import c_bool, c_uint8, c_uint16, c_uint32, c_uint64, c_void_p
 from functools import cache
 from itertools import groupby
 
 from emu87.alu import alu_of
-from emu87.alu.words import C1, ROUNDING_SHIFT
+from emu87.alu.words import EXCEPTIONS, PE, ROUNDING_SHIFT
 from emu87.chips import Chip
 from emu87.core import Core
 from emu87.errors import Error
-from emu87.isa.instruction import WAIT_NUMBER, Form, Opcode
+from emu87.isa.instruction import Form, Opcode
 from emu87.isa.table import OPCODES, opcodes_of
 from emu87.native import _engine
 
 FUNCTIONS = _engine.FUNCTIONS.split()
 """Unicorn's functions that the engine calls."""
-CODE_HOOK, INTERRUPT_HOOK = _engine.CODE_HOOK, _engine.INTERRUPT_HOOK
+LAYOUT = _engine.LAYOUT
+"""Where the engine takes Unicorn's fields to be."""
+ENTRY_POINTS = _engine.ENTRY_POINTS
 
 _ACTIONS = {name: number for number, name in enumerate(_engine.ACTIONS.split())}
+_TRAITS = _engine.TRAITS.split()
 _CONSTANT_NUMBERS = range(0x1E8, 0x1EF)
+_QUIET_KEY, _IMPOSSIBLE_KEY = 1 << 24, 1 << 16
 
 
 class Runner(ctypes.Structure):
     _fields_ = (
-        ("stands_aside", c_int),
-        ("traits", c_uint),
-        ("writable_control", c_uint16),
-        ("control_ones", c_uint16),
-        ("always_cleared", c_uint16),
-        ("operand_size", c_uint64),
-        ("operand", c_uint64 * 2),
-        ("engine", c_void_p),
         ("cpu", c_void_p),
-        ("exit_word", c_void_p),
-        ("exception_is_software", c_void_p),
-        ("exception", c_void_p),
-        ("just_skipped", c_void_p),
+        ("engine", c_void_p),
+        ("quick_key", c_uint32),
+        ("declined_flags", c_uint16),
+        ("stands_aside", c_bool),
+        ("edits_x87", c_bool),
+        ("takes_stores", c_bool),
+        ("chip", c_uint16 * len(_TRAITS)),
+        ("outcomes", c_uint64 * (EXCEPTIONS + 1)),
+        ("executed", c_uint64 * len(OPCODES)),
+        ("operand_size", c_uint32),
+        ("operand", c_uint8 * 108),
+        ("snapshot_level", c_void_p),
+        ("ops", c_void_p),
+        ("state", c_void_p),
+        ("flags", c_void_p),
+        ("lazy_operation", c_void_p),
+        ("registers", c_void_p * 16),
         ("library", c_void_p * len(FUNCTIONS)),
-        ("python_code_hook", c_void_p),
-        ("python_interrupt_hook", c_void_p),
-        ("executed", c_void_p),
-        ("outcomes", c_void_p),
-        ("opcodes", c_uint8 * (4 * WAIT_NUMBER)),
-        ("constants", c_uint8 * (16 * 4 * len(_CONSTANT_NUMBERS))),
-        ("simd_uses", c_uint8 * 256 * 4),
-        ("decoded", ctypes.POINTER(c_uint64)),
+        ("request", c_void_p),
+        ("x87_action", c_uint64),
+        ("edited_opcodes", c_void_p),
+        ("on_block", c_void_p),
+        ("on_request", c_void_p),
+        ("on_interrupt", c_void_p),
+        ("wrapper", c_void_p),
+        ("server", c_void_p),
+        ("server_data", c_void_p),
+        ("own_handlers", c_uint32 * 256),
+        ("opcodes", c_uint32 * len(OPCODES)),
+        ("constants", c_uint64 * (2 * 4 * len(_CONSTANT_NUMBERS))),
+        ("may_hold_code", c_bool * (1 << 17)),
     )
+
+    operand_size: int
 
     @classmethod
     def of(cls, core: Core) -> "Runner":
-        """What concerns Unicorn is left for the caller to fill in."""
+        """It takes over the core's counters. What concerns Unicorn is left for the caller."""
         if ctypes.sizeof(cls) != _engine.RUNNER_SIZE:
             raise Error("the native engine is out of date: install emu87 again")
-        chip = core.chip
-        runner = cls(
-            traits=chip.has_early_arithmetic
-            | chip.has_fdiv_flaw << 1
-            | chip.points_past_prefixes << 2
-            | chip.layout_follows_cpu << 3,
-            writable_control=chip.writable_control,
-            control_ones=chip.control_ones,
-            always_cleared=C1 if chip.always_writes_c1 else 0,
-            executed=ctypes.addressof(core.executed),
-            outcomes=ctypes.addressof(core.outcomes),
-            decoded=(c_uint64 * (_engine.DECODED_SIZE // 8))(),
+        # Most of it is never touched, and then takes no memory.
+        runner, chip = (
+            cls.from_buffer(mmap.mmap(-1, ctypes.sizeof(cls), mmap.MAP_PRIVATE)),
+            core.chip,
         )
+        runner.chip[:] = [getattr(chip, trait) for trait in _TRAITS]
+        core.executed, core.outcomes = runner.executed, runner.outcomes
         for table, content in (
             (runner.opcodes, _opcodes(chip)),
             (runner.constants, _constants(chip)),
@@ -73,15 +84,20 @@ class Runner(ctypes.Structure):
             memoryview(table).cast("B")[:] = content
         return runner
 
+    def decline(self, flags: int, everything: bool) -> None:
+        self.declined_flags, self.stands_aside = flags, everything
+        # The quick handlers raise nothing but PE, and look no further than the key.
+        self.quick_key = _IMPOSSIBLE_KEY if everything or flags & PE else _QUIET_KEY
+
     def loaded_operand(self) -> int | None:
         """What the engine read from memory before it declined the current instruction."""
-        low, high = self.operand
-        return int(low | high << 64) if self.operand_size else None
+        size, self.operand_size = self.operand_size, 0
+        return int.from_bytes(bytes(self.operand)[:size], "little") if size else None
 
 
 @cache
 def _opcodes(chip: Chip) -> bytes:
-    runs = groupby(opcodes_of(chip)[:WAIT_NUMBER])
+    runs = groupby(opcodes_of(chip))
     return b"".join(_entry(opcode) * len(list(run)) for opcode, run in runs)
 
 

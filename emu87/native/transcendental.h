@@ -27,15 +27,25 @@ INLINE Wide series(const uint128_t *coefficients, int stride, int terms, Wide x)
     return normalise(false, sum, 0);
 }
 
+/* Then x squared is far below the last place of 1, and x has at most 64 bits. */
+INLINE bool is_tiny(Wide x)
+{
+    return x.exponent < -36;
+}
+
 /* For |x| <= pi/4. */
 static Wide small_sine(Wide x)
 {
+    if (is_tiny(x))
+        return nudged(x, false);
     return wide_product(
         x, series(inverse_factorials + 1, 2, 12, negated_if(true, wide_product(x, x))));
 }
 
 static Wide small_cosine(Wide x)
 {
+    if (is_tiny(x))
+        return nudged(wide_integer(1), false);
     return series(inverse_factorials, 2, 13, negated_if(true, wide_product(x, x)));
 }
 
@@ -123,6 +133,14 @@ static Wide sine(Angle angle, unsigned more_quadrants)
     unsigned quadrant = angle.quadrant + more_quadrants;
     return negated_if(quadrant & 2,
                       quadrant & 1 ? small_cosine(angle.rest) : small_sine(angle.rest));
+}
+
+static Wide tangent(Angle angle)
+{
+    if (is_tiny(angle.rest))
+        return angle.quadrant & 1 ? wide_quotient(wide_integer(-1), angle.rest)
+                                  : nudged(angle.rest, true);
+    return wide_quotient(sine(angle, 0), sine(angle, 1));
 }
 
 /* The 8087's FPTAN for 2^-64 < x < 1, step for step as in alu/early/transcendental.py. */

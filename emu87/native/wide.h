@@ -1,7 +1,7 @@
 /* Floating point with 128-bit significands, truncated: each step is off by a few units at most. */
 #pragma once
 
-#include "real.h"
+#include "arithmetic.h"
 
 #define UINT128(high, low) ((uint128_t)UINT64_C(high) << 64 | UINT64_C(low))
 #define FIXED_ONE ((uint128_t)1 << 127)
@@ -88,6 +88,13 @@ static Wide wide_quotient(Wide a, Wide b)
     uint128_t quotient = upper_product(a.significand, reciprocal);
     quotient += upper_product(quotient, shortfall);
     return normalise(a.negative != b.negative, quotient, a.exponent - b.exponent);
+}
+
+/* An approximation that stands for a value just beside it, too near for the sum to show. */
+INLINE Wide nudged(Wide x, bool outward)
+{
+    const uint64_t nudge = UINT64_C(1) << 50;
+    return normalise(x.negative, x.significand + (outward ? nudge : -(uint128_t)nudge), x.exponent);
 }
 
 /* Declines unless an error of 2^-84, relative, could change neither the result nor its flags. */

@@ -1,259 +1,286 @@
-/* One x87 instruction on a quiet chip. Each computes first, so that declining changes nothing. */
+/* The instructions. Each computes first, so that declining, by returning false, changes nothing. */
 #pragma once
 
-#include "environment.h"
 #include "functions.h"
+#include "images.h"
 
-/* What the functions below share. Each handler has `action` and `has_memory` as constants. */
-typedef struct {
-    Guest *guest;
-    const Instruction *in;
-    Stack *stack;
-    Action action;
-    bool has_memory;
-    unsigned i, size; /* of ST(i), and of the memory operand */
-    uint64_t address;
-} Step;
+enum { DECIMAL_DIGITS = 18 };
+#define DECIMAL_LIMIT UINT64_C(1000000000000000000)
 
-INLINE Verdict done_if(bool condition)
+INLINE unsigned i_of(Step step)
 {
-    return condition ? DONE : DECLINED;
+    return step.in.number & 7;
 }
 
-INLINE Verdict abandoned_unless(bool condition)
+/* ST(i), or a real or an integer of up to 8 bytes in memory. */
+INLINE bool read_source(Step step, unsigned i, Real *x)
 {
-    return condition ? DONE : ABANDONED;
-}
-
-INLINE bool load_operand(Step step, unsigned size, uint64_t *bits)
-{
-    uint64_t upper = 0;
-    if (!load(step.guest, step.in, step.address, size == 10 ? 8 : size, bits) ||
-        (size == 10 && !load(step.guest, step.in, step.address + 8, 2, &upper)))
+    if (!step.size) {
+        *x = operand(step.stack, i);
+        return true;
+    }
+    const uint8_t *bytes = load(step, step.size);
+    if (unlikely(!bytes))
         return false;
-    step.guest->operand = (Operand){size, {*bits, upper}};
+    uint64_t bits = read_bytes(bytes, step.size);
+    *x = step.size > 2 && step.in.traits & IS_REAL ? widen(bits, step.size)
+                                                   : from_integer(sign_extend(bits, step.size));
     return true;
 }
 
-/* ST(i), or a real or integer of up to 8 bytes in memory. */
-INLINE Verdict read_source(Step step, Real *x)
+INLINE bool finish(Step step, unsigned flags)
 {
-    unsigned size = step.size;
-    uint64_t bits;
-    if (!step.has_memory)
-        return done_if(operand(step.stack, step.i, x));
-    if (step.in->opcode.traits & IS_REAL && size == 8)
-        return load_operand(step, 8, &bits) ? done_if(widen(bits, 8, x)) : ABANDONED;
-    if (!load_operand(step, size, &bits))
-        return ABANDONED;
-    if (step.in->opcode.traits & IS_REAL)
-        return done_if(widen(bits, 4, x));
-    *x = from_integer(sign_extend(bits, size));
-    return DONE;
+    report(step, flags);
+    pop(step.stack, step.in.pops);
+    return true;
 }
 
-INLINE Verdict finish(Step step, unsigned flags)
+INLINE bool calculate(Step step, Real a, Real b, Real *result, Context *context)
 {
-    report(step.guest, flags);
-    pop(step.stack, step.in->opcode.pops);
-    return DONE;
-}
-
-INLINE Verdict run_arithmetic(Step step)
-{
-    unsigned target = !step.has_memory && step.in->opcode.traits & WRITES_STI ? step.i : 0;
-    Real a, b, result;
-    step.i -= target;
-    if (unlikely(!operand(step.stack, target, &a)))
-        return DECLINED;
-    Verdict verdict = read_source(step, &b);
-    if (unlikely(verdict != DONE))
-        return verdict;
-
-    Context context = step.guest->context;
-    bool is_ordinary;
-    if (step.action == DO_fmul) {
-        is_ordinary = multiply(a, b, &result, &context);
-    } else if (step.action == DO_fdiv || step.action == DO_fdivr) {
-        Real dividend = step.action == DO_fdivr ? b : a;
-        Real divisor = step.action == DO_fdivr ? a : b;
-        is_ordinary = !(step.guest->runner->traits & FDIV_FLAW && risks_fdiv_flaw(divisor)) &&
-                      divide(dividend, divisor, &result, &context);
-    } else {
-        a.negative ^= step.action == DO_fsubr;
-        b.negative ^= step.action == DO_fsub;
-        is_ordinary = add(a, b, &result, &context);
+    switch (step.action) {
+    case DO_fmul: return multiply(a, b, result, context);
+    case DO_fdiv:
+    case DO_fdivr:
+        return !(step.runner->chip.has_fdiv_flaw && risks_fdiv_flaw(b)) &&
+               divide(a, b, result, context);
+    case DO_fsqrt: return square_root(a, result, context);
+    default: b.negative ^= step.action != DO_fadd; return add(a, b, result, context);
     }
-    if (unlikely(!is_ordinary))
-        return DECLINED;
-    write_register(step.stack, target, pack(result));
-    return finish(step, context.flags);
 }
 
-INLINE Verdict run_square_root(Step step)
+INLINE bool run_arithmetic(Step step)
 {
-    Context context = step.guest->context;
-    Real x, root;
-    if (!operand(step.stack, 0, &x) || !square_root(x, &root, &context))
-        return DECLINED;
-    write_register(step.stack, 0, pack(root));
-    return finish(step, context.flags);
+    const bool is_reversed = step.action == DO_fsubr || step.action == DO_fdivr;
+    const unsigned i = step.action == DO_fsqrt ? 0 : i_of(step);
+    const unsigned target = !step.size && step.in.traits & WRITES_STI ? i : 0;
+    Real source, result;
+    if (unlikely(!read_source(step, i - target, &source)))
+        return false;
+    const Real destination = operand(step.stack, target);
+    const Real a = is_reversed ? source : destination, b = is_reversed ? destination : source;
+    Context context = context_of(step);
+    Screening screening = screen(a, b, &result, &context);
+    if (unlikely(screening == PASSED ? !calculate(step, a, b, &result, &context)
+                                     : screening == REFUSED))
+        return false;
+    return deliver(step, pack(result), context.flags, target);
 }
 
-INLINE Verdict run_compare(Step step)
+INLINE bool run_compare(Step step)
 {
-    Action action = step.action;
-    Real a, b = zero(false);
-    if (!operand(step.stack, 0, &a))
-        return DECLINED;
-    Verdict verdict = action == DO_ftst ? DONE : read_source(step, &b);
-    if (verdict != DONE)
-        return verdict;
-    unsigned codes = compare(a, b);
+    const Action action = step.action;
+    Real b = zero(false), unused;
+    if (action != DO_ftst && unlikely(!read_source(step, i_of(step), &b)))
+        return false;
+    const Real a = operand(step.stack, 0);
+    Context context = context_of(step);
+    Screening screening = screen(a, b, &unused, &context);
+    unsigned codes = screening == PASSED ? compare(a, b, &context) : UNORDERED;
+    if (screening == ANSWERED && action != DO_fucom && action != DO_fucomi)
+        context.flags |= IE;
+    if (unlikely(screening == REFUSED || !may_report(step, context.flags)))
+        return false;
     if (action != DO_fcomi && action != DO_fucomi)
-        return finish(step, DEFINES(C0 | C2 | C3) | codes);
-    set_arithmetic_flags(step.guest->cpu, (codes & C3 ? ZF : 0) | (codes & C0 ? CF : 0));
-    pop(step.stack, step.in->opcode.pops);
-    return DONE;
+        return finish(step, context.flags | DEFINES(UNORDERED) | codes);
+    CpuState *cpu = step.runner->cpu;
+    cpu->arithmetic_flags = codes >> 8, cpu->lazy_operation = FLAGS_COMPUTED; /* ZF, PF and CF */
+    return finish(step, context.flags | (context.flags & STACK_FAULT ? 0 : step.stack->flags & C1));
 }
 
-INLINE Verdict run_examine(Step step)
+INLINE bool run_examine(Step step)
 {
+    const Real x = operand(step.stack, 0);
+    if (step.runner->chip.has_early_arithmetic && x.kind & (EMPTY | UNSUPPORTED))
+        return false;
+    unsigned codes = x.kind & EMPTY           ? C3 | C0
+                     : x.kind == UNSUPPORTED  ? 0
+                     : x.kind == NOT_A_NUMBER ? C0
+                     : x.kind == INFINITE     ? C2 | C0
+                     : x.kind == DENORMAL     ? C3 | C2
+                     : is_zero(x)             ? C3
+                                              : C2;
+    return finish(step, DEFINES(CONDITION_CODES) | codes | x.negative * C1);
+}
+
+/* ST(i) with whatever bits it has, or the response to its being empty. */
+INLINE bool copy_of(Step step, unsigned i, Register *value, unsigned *flags)
+{
+    *value = contents(step.stack, i);
+    if (!unlikely(is_empty(step.stack, i)))
+        return true;
+    *value = pack(INDEFINITE), *flags = IE | STACK_FAULT;
+    return step.is_thorough && step.runner->chip.has_stack_fault_flag;
+}
+
+INLINE bool run_load(Step step)
+{
+    Context context = context_of(step);
+    Register value;
     Real x;
-    if (!operand(step.stack, 0, &x))
-        return DECLINED;
-    return finish(step, DEFINES(CONDITION_CODES) | (x.significand ? C2 : C3) | x.negative * C1);
-}
-
-INLINE Verdict run_load(Step step)
-{
-    Register value = contents(step.stack, step.i);
-    if (unlikely(is_full(step.stack) || (!step.has_memory && is_empty(step.stack, step.i))))
-        return DECLINED;
-    if (step.has_memory && step.size == 10) {
-        if (!load_operand(step, 10, &value.significand))
-            return ABANDONED;
-        value.sign_and_exponent = step.guest->operand.words[1];
-        if (value.significand && !(value.sign_and_exponent & TOP_EXPONENT))
-            return DECLINED;
-    } else if (step.has_memory) {
-        Real x;
-        Verdict verdict = read_source(step, &x);
-        if (unlikely(verdict != DONE))
-            return verdict;
-        value = pack(x);
+    if (!step.size)
+        return copy_of(step, i_of(step), &value, &context.flags) &&
+               deliver_by_push(step, value, context.flags);
+    if (step.size == REGISTER_BYTES) {
+        const uint8_t *bytes = load(step, REGISTER_BYTES);
+        if (unlikely(!bytes))
+            return false;
+        value = (Register){read_bytes(bytes, 8), read_bytes(bytes + 8, 2)};
+        return !(context.is_early && unpack(value).kind == DENORMAL) &&
+               deliver_by_push(step, value, 0);
     }
-    push(step.stack, value);
-    report(step.guest, 0);
-    return DONE;
+    if (unlikely(!read_source(step, 0, &x)))
+        return false;
+    /* The early chips let a NaN pass unnoticed. */
+    if (unlikely(x.kind & (context.is_early ? DENORMAL : DENORMAL | NOT_A_NUMBER)) &&
+        screen(x, x, &x, &context) == REFUSED)
+        return false;
+    return deliver_by_push(step, pack(x), context.flags);
 }
 
-INLINE Verdict run_load_constant(Step step)
+RARE bool run_load_decimal(Step step)
 {
-    if (is_full(step.stack))
-        return DECLINED;
-    push(step.stack, step.guest->runner->constants[step.i][step.stack->control >> 10 & 3]);
-    return finish(step, 0);
+    const uint8_t *bytes = load(step, REGISTER_BYTES);
+    uint64_t magnitude = 0;
+    for (int place = DECIMAL_DIGITS / 2 - 1; place >= 0; place--)
+        magnitude = 100 * magnitude + 10 * (bytes[place] >> 4) + (bytes[place] & 15);
+    return deliver_by_push(step, pack(from_magnitude(bytes[9] >> 7, magnitude)), 0);
 }
 
-INLINE Verdict run_store(Step step)
+INLINE bool deliver_to_memory(Step step, const void *bytes, unsigned flags)
 {
-    Register value = contents(step.stack, 0);
-    Context context = step.guest->context;
-    unsigned size = step.size;
+    return may_report(step, flags) && store(step, bytes, step.size) && finish(step, flags);
+}
+
+INLINE bool run_store(Step step)
+{
+    Context context = context_of(step);
+    if (!step.size || step.size == REGISTER_BYTES) {
+        Register value;
+        return copy_of(step, 0, &value, &context.flags) &&
+               (step.size ? deliver_to_memory(step, &value, context.flags)
+                          : deliver(step, value, context.flags, i_of(step)));
+    }
+    Real x = operand(step.stack, 0);
     uint64_t bits;
-    Real x;
-    if (unlikely(is_empty(step.stack, 0)))
-        return DECLINED;
-    if (!step.has_memory) {
-        write_register(step.stack, step.i, value);
-    } else if (size == 10) {
-        if (!store(step.guest, step.in, step.address, 8, value.significand) ||
-            !store(step.guest, step.in, step.address + 8, 2, value.sign_and_exponent))
-            return ABANDONED;
-    } else {
-        if (!unpack(value, &x) ||
-            !(size == 8 ? narrow(x, 8, &bits, &context) : narrow(x, 4, &bits, &context)))
-            return DECLINED;
-        if (!store(step.guest, step.in, step.address, size, bits))
-            return ABANDONED;
-    }
-    return finish(step, context.flags);
+    bool passes_unnoticed = context.is_early && x.kind == NOT_A_NUMBER && step.is_thorough;
+    if (unlikely(x.kind) && !passes_unnoticed && screen(x, x, &x, &context) == REFUSED)
+        return false;
+    context.flags &= ~DE;
+    return narrow(x, step.size, &bits, &context) && deliver_to_memory(step, &bits, context.flags);
 }
 
-INLINE Verdict run_store_integer(Step step)
+/* ST(0) rounded to an integer below a limit, or the flags of an invalid store. */
+INLINE bool integer_of_top(Step step, uint64_t limit, uint64_t *magnitude, Context *context)
 {
-    Context context = step.guest->context;
-    unsigned size = step.size, width = 8 * size;
-    uint64_t magnitude;
-    Real x;
+    const Real x = operand(step.stack, 0);
+    if (unlikely(x.kind) && (!step.is_thorough || context->is_early))
+        return false;
+    if (!unlikely(x.kind & ~DENORMAL || !to_magnitude(x, magnitude, context) ||
+                  *magnitude >= limit))
+        return true;
+    context->flags = x.kind & EMPTY ? IE | STACK_FAULT : IE;
+    return step.is_thorough && !context->is_early;
+}
+
+INLINE bool run_store_integer(Step step)
+{
+    const bool negative = contents(step.stack, 0).sign_and_exponent >> 15;
+    const uint64_t indefinite = UINT64_C(1) << (8 * step.size - 1);
+    Context context = context_of(step);
+    uint64_t magnitude = 0;
     if (step.action == DO_fisttp)
         context.rounding = TOWARD_ZERO;
-    if (!operand(step.stack, 0, &x) || !to_magnitude(x, &magnitude, &context) ||
-        magnitude >> (width - 1))
-        return DECLINED;
-    uint64_t bits = (x.negative ? -magnitude : magnitude) & UINT64_MAX >> (64 - width);
-    return store(step.guest, step.in, step.address, size, bits) ? finish(step, context.flags)
-                                                                : ABANDONED;
+    if (!integer_of_top(step, indefinite + (negative && !context.is_early), &magnitude, &context))
+        return false;
+    uint64_t bits = context.flags & IE ? indefinite : negative ? -magnitude : magnitude;
+    return deliver_to_memory(step, &bits, context.flags);
 }
 
-/* FXCH, FCMOV, FCHS and FABS, which take any bits. */
-INLINE Verdict run_move(Step step)
+RARE bool run_store_decimal(Step step)
 {
-    Action action = step.action;
-    unsigned number = step.in->number;
-    static const uint8_t tested[4] = {CF, ZF, CF | ZF, PF};
-    unsigned i = action == DO_fxch || action == DO_fcmov ? step.i : 0;
-    Register top = contents(step.stack, 0), other = contents(step.stack, i);
-    if (unlikely(is_empty(step.stack, 0) || is_empty(step.stack, i)))
-        return DECLINED;
-    if (action == DO_fcmov) {
-        bool is_negated = number & 0x100;
-        if (!(arithmetic_flags(step.guest) & tested[number >> 3 & 3]) == is_negated)
-            write_register(step.stack, 0, other);
-        return DONE;
+    Context context = context_of(step);
+    uint64_t magnitude = 0;
+    if (context.is_early || !integer_of_top(step, DECIMAL_LIMIT, &magnitude, &context))
+        return false;
+    Register image = pack(INDEFINITE);
+    uint8_t *bytes = (uint8_t *)&image;
+    if (!(context.flags & IE)) {
+        for (int place = 0; place < DECIMAL_DIGITS / 2; place++, magnitude /= 100)
+            bytes[place] = magnitude / 10 % 10 << 4 | magnitude % 10;
+        bytes[9] = contents(step.stack, 0).sign_and_exponent >> 8 & 0x80;
     }
-    if (action == DO_fxch)
-        write_register(step.stack, i, top);
-    else
-        other.sign_and_exponent =
-            (top.sign_and_exponent ^ 0x8000) & (action == DO_fabs ? 0x7FFF : 0xFFFF);
-    write_register(step.stack, 0, other);
-    report(step.guest, 0);
-    return DONE;
+    return deliver_to_memory(step, bytes, context.flags);
 }
 
-INLINE Verdict run_load_control(Step step)
+INLINE bool run_exchange(Step step)
 {
-    uint64_t word;
-    if (!load_operand(step, 2, &word))
-        return ABANDONED;
-    if (!are_quiet(word, step.stack->flags))
-        return DECLINED;
-    load_control(step.guest, word);
-    return DONE;
+    Register top, other;
+    unsigned flags = 0;
+    if (!copy_of(step, 0, &top, &flags) || !copy_of(step, i_of(step), &other, &flags) ||
+        !deliver(step, other, flags, 0))
+        return false;
+    write_register(step.stack, i_of(step), top);
+    return true;
 }
 
-INLINE Verdict run_store_word(Step step, unsigned word)
+INLINE bool run_conditional_move(Step step)
 {
-    if (step.has_memory)
-        return abandoned_unless(store(step.guest, step.in, step.address, 2, word));
-    write_bytes(&step.guest->cpu->registers[AX], 2, word);
-    return DONE;
+    static const uint8_t tested[4] = {CF, ZF, CF | ZF, PF};
+    const bool is_negated = step.in.number & 0x100;
+    if (unlikely(is_empty(step.stack, 0) || is_empty(step.stack, i_of(step))))
+        return step.is_thorough && deliver(step, pack(INDEFINITE), IE | STACK_FAULT, 0);
+    if (!(arithmetic_flags(step.runner) & tested[step.in.number >> 3 & 3]) == is_negated)
+        write_register(step.stack, 0, contents(step.stack, i_of(step)));
+    return true;
 }
 
-INLINE Verdict perform(Step step)
+INLINE bool run_change_sign(Step step)
+{
+    Register value;
+    unsigned flags = 0;
+    if (!copy_of(step, 0, &value, &flags))
+        return false;
+    if (!flags)
+        value.sign_and_exponent =
+            (value.sign_and_exponent ^ 0x8000) & (step.action == DO_fabs ? 0x7FFF : 0xFFFF);
+    return deliver(step, value, flags, 0);
+}
+
+INLINE bool run_load_control(Step step)
+{
+    const uint8_t *word = load(step, 2);
+    if (word)
+        load_control(step.runner, read_bytes(word, 2));
+    return word;
+}
+
+INLINE bool run_store_word(Step step, uint16_t word)
+{
+    if (step.size)
+        return store(step, &word, 2);
+    write_bytes(&step.runner->cpu->registers[AX], 2, word);
+    return true;
+}
+
+INLINE bool run_set_interrupt_mask(Step step, unsigned mask)
+{
+    if (step.runner->chip.has_interrupt_mask)
+        load_control(step.runner, (step.stack->control & ~INTERRUPT_MASK) | mask);
+    return true;
+}
+
+INLINE bool perform(Step step)
 {
     Stack *stack = step.stack;
     switch (step.action) {
-    case DO_declined: return DECLINED;
+    case DO_declined: return false;
     case DO_fadd:
     case DO_fsub:
     case DO_fsubr:
     case DO_fmul:
     case DO_fdiv:
-    case DO_fdivr: return run_arithmetic(step);
-    case DO_fsqrt: return run_square_root(step);
+    case DO_fdivr:
+    case DO_fsqrt: return run_arithmetic(step);
     case DO_fcom:
     case DO_fucom:
     case DO_fcomi:
@@ -262,58 +289,33 @@ INLINE Verdict perform(Step step)
     case DO_fxam: return run_examine(step);
     case DO_fld:
     case DO_fild: return run_load(step);
-    case DO_fld_constant: return run_load_constant(step);
+    case DO_fbld: return run_load_decimal(step);
+    case DO_fld_constant:
+        return deliver_by_push(step, step.runner->constants[i_of(step)][stack->control >> 10 & 3],
+                               0);
     case DO_fst: return run_store(step);
     case DO_fist:
     case DO_fisttp: return run_store_integer(step);
-    case DO_fxch:
-    case DO_fcmov:
+    case DO_fbstp: return run_store_decimal(step);
+    case DO_fxch: return run_exchange(step);
+    case DO_fcmov: return run_conditional_move(step);
     case DO_fchs:
-    case DO_fabs: return run_move(step);
+    case DO_fabs: return run_change_sign(step);
+    case DO_fnop: return true;
+    case DO_ffree: stack->empty[physical(stack, i_of(step))] = true; return finish(step, 0);
+    case DO_fincstp: stack->top = physical(stack, 1); return finish(step, 0);
+    case DO_fdecstp: stack->top = physical(stack, 7); return finish(step, 0);
+    case DO_fnclex: stack->flags &= CONDITION_CODES; return true;
+    case DO_fninit: initialise(step.runner); return true;
+    case DO_fneni: return run_set_interrupt_mask(step, 0);
+    case DO_fndisi: return run_set_interrupt_mask(step, INTERRUPT_MASK);
     case DO_fldcw: return run_load_control(step);
     case DO_fnstcw: return run_store_word(step, stack->control);
     case DO_fnstsw: return run_store_word(step, status_word(stack));
-    case DO_fnclex: stack->flags &= CONDITION_CODES; return DONE;
-    case DO_fnop: return DONE;
-    case DO_ffree: stack->empty[physical(stack, step.i)] = true; return finish(step, 0);
-    case DO_fincstp: stack->top = physical(stack, 1); return finish(step, 0);
-    case DO_fdecstp: stack->top = physical(stack, 7); return finish(step, 0);
-    case DO_fnstenv: return store_environment(step.guest, step.in, step.address);
-    case DO_fldenv: return load_environment(step.guest, step.in, step.address);
-    default: return run_function(step.guest, step.in->opcode);
+    case DO_fnstenv:
+    case DO_fnsave: return store_image(step, step.action == DO_fnsave);
+    case DO_fldenv:
+    case DO_frstor: return load_image(step, step.action == DO_frstor);
+    default: return run_function(step);
     }
 }
-
-INLINE Verdict run_x87(Guest *guest, const Instruction *in, Action action, bool has_memory)
-{
-    uint64_t offset = has_memory ? offset_of(guest, in) : 0;
-    uint64_t address = has_memory ? linear(guest, in->address.segment, offset) : 0;
-    Verdict verdict = perform((Step){guest, in, &guest->cpu->stack, action, has_memory,
-                                     in->number & 7, in->opcode.size, address});
-    if (unlikely(verdict != DONE))
-        return verdict;
-    guest->runner->executed[in->number]++;
-    if (has_memory)
-        guest->operand.size = 0;
-    if (action < FIRST_CONTROL_ACTION) {
-        guest->last_x87 = in;
-        if (has_memory)
-            guest->last_with_operand = in, guest->last_offset = offset;
-    }
-    return DONE;
-}
-
-/* A small function for each action and form keeps the compiler's registers for that case alone. */
-#define AS_HANDLERS(name)                                                                          \
-    static Verdict name##_on_stack(Guest *guest, const Instruction *in)                            \
-    {                                                                                              \
-        return run_x87(guest, in, DO_##name, false);                                               \
-    }                                                                                              \
-    static Verdict name##_in_memory(Guest *guest, const Instruction *in)                           \
-    {                                                                                              \
-        return run_x87(guest, in, DO_##name, true);                                                \
-    }
-ACTIONS(AS_HANDLERS)
-
-#define AS_HANDLER_PAIR(name) {name##_on_stack, name##_in_memory},
-static Handler *const X87_HANDLERS[][2] = {ACTIONS(AS_HANDLER_PAIR)};

@@ -28,7 +28,8 @@ class RegisterStack(ctypes.Structure):
 
     _fields_ = (
         ("beliefs", c_uint16),
-        ("fsetpm_done", c_uint16),
+        ("fsetpm_done", c_uint8),
+        ("standing", c_uint8),
         ("top", c_uint32),
         ("flags", c_uint16),
         ("control", c_uint16),
@@ -43,6 +44,8 @@ class RegisterStack(ctypes.Structure):
     beliefs: int
     """Two bits a register: 0, or one more than a loaded tag that contradicts the contents."""
     fsetpm_done: int
+    standing: int
+    """Over Unicorn's FPU: who last had a hand in the state. See hook/coprocessor.py."""
     top: int
     flags: int
     """The status word without TOP."""

@@ -42,7 +42,7 @@ class Pair:
         run = Core.run
 
         def counting(core, instruction):
-            self.in_python[core.stack.owner] += 1
+            self.in_python[core.cpu.engine.uc] += 1
             run(core, instruction)
 
         monkeypatch.setattr(Core, "run", counting)

@@ -1,0 +1,162 @@
+/* Edits each block that Unicorn translates, as hook/editor.py describes.
+ *
+ * An x87 instruction becomes one call of its handler. A block that needs any other edit goes on to
+ * Python as well.
+ */
+#pragma once
+
+#include "blocks.h"
+#include "decoder.h"
+#include "handlers.h"
+
+enum { TWO_BYTE = 0x100, ACCESS_FETCH = 2 };
+
+/* Leaves the operand's offset in one variable and its linear address in another. */
+static void emit_address(const Site *site, Address address, uint64_t offset, uint64_t linear)
+{
+    const Runner *runner = site->block->runner;
+    uint64_t origin = address.base == NEXT_IP ? site->ip + site->length : 0;
+    emit(site, SET, offset, origin + address.displacement, 0);
+    if (address.base < NO_REGISTER)
+        emit(site, ADD, offset, offset, runner->registers[address.base]);
+    if (address.index < NO_REGISTER) {
+        emit(site, SHIFT_LEFT, linear, runner->registers[address.index],
+             emit_constant(site, 0, address.shift));
+        emit(site, ADD, offset, offset, linear);
+    }
+    emit(site, AND, offset, offset, emit_constant(site, 0, UINT64_MAX >> (64 - address.bits)));
+
+    bool is_long = site->block->translation->hflags & CODE_64;
+    if (is_long && address.segment < FS)
+        emit(site, SET, linear, 0, 0);
+    else
+        emit(site, GET, linear, runner->state, offsetof(CpuState, segments[address.segment].base));
+    emit(site, ADD, linear, linear, offset);
+    emit(site, AND, linear, linear, emit_constant(site, 0, is_long ? UINT64_MAX : UINT32_MAX));
+}
+
+static void edit_x87(Site *site, Reader reader, const uint8_t *code)
+{
+    Runner *runner = site->block->runner;
+    const uint32_t hflags = site->block->translation->hflags;
+    const uint32_t wait_traps = TASK_SWITCHED | MONITOR_COPROCESSOR;
+    const unsigned prefixes = reader.next - code, first = *reader.next++;
+    Address address = {0};
+    unsigned number = WAIT_NUMBER;
+    if (first != WAIT_BYTE)
+        number = (first & 7) << 8 | read_modrm(&reader, &address);
+    bool traps = first == WAIT_BYTE ? (hflags & wait_traps) == wait_traps
+                                    : hflags & (EMULATE_COPROCESSOR | TASK_SWITCHED);
+    if (traps || reader.next - code > LONGEST_INSTRUCTION)
+        return;
+
+    Opcode opcode = runner->opcodes[number];
+    bool is_wide = reader.rex & REX_W || (reader.bits == 16) == reader.other_operand_size;
+    Instruction in = {
+        .number = number,
+        .pops = opcode.pops,
+        .traits = opcode.traits | (address.bits ? HAS_MEMORY : 0) | (is_wide ? IS_WIDE : 0),
+        .segment = address.segment,
+        .privilege_mode = privilege_mode(hflags),
+        .length = site->length,
+        .pointer_offset = runner->chip.points_past_prefixes ? prefixes : 0,
+    };
+    Handler *handler = reader.is_locked  ? leave_to_python
+                       : runner->wrapper ? runner->wrapper
+                                         : handler_of(in, opcode);
+    uint64_t inputs[] = {0, 0, 0, scratch(site->block, 3), scratch(site->block, 4)};
+    settle_flags(site);
+    if (address.bits)
+        emit_address(site, address, inputs[3], inputs[4]);
+    inputs[0] = emit_constant(site, 0, (uintptr_t)runner);
+    inputs[1] = emit_constant(site, 1, read_bytes(&in, sizeof in));
+    inputs[2] = emit_constant(site, 2, site->ip);
+    emit_call(site, handler, 0, address.bits ? 5 : 3, inputs);
+    remove_fpu_work(site);
+}
+
+static void take_stores(Site *site)
+{
+    static void *const stores[] = {store_1, store_2, store_4, store_8};
+    for (Op *op = site->start; op != site->end;) {
+        /* The last argument holds the size, then anything unusual, and in its lowest bits the TLB.
+         */
+        unsigned manner = op->arguments[2] >> 4, mode = op->arguments[2] & 15;
+        if ((op->kind != STORE && op->kind != STORE_32) || manner > 3 ||
+            mode != privilege_mode(site->block->translation->hflags)) {
+            op = op->next;
+            continue;
+        }
+        site->cursor = op;
+        uint64_t inputs[] = {emit_constant(site, 0, (uintptr_t)site->block->runner),
+                             op->arguments[1], op->arguments[0], emit_constant(site, 1, mode)};
+        emit_call(site, stores[manner], KEEPS_REGISTERS, 4, inputs);
+        op = remove_op(site->block, op);
+    }
+}
+
+/* Copies a block's code, and notes where it lies. Unicorn has just read it, so the TLB knows. */
+static void read_code(Runner *runner, const Translation *translation, uint8_t *code)
+{
+    for (size_t done = 0, size; done < translation->size; done += size) {
+        uint64_t address = translation->address + done;
+        size = PAGE_BYTES - address % PAGE_BYTES;
+        size = size < translation->size - done ? size : translation->size - done;
+        const uint8_t *host = runner->library.tlb_vaddr_to_host(
+            runner->cpu, address, ACCESS_FETCH, privilege_mode(translation->hflags));
+        if (!host) {
+            memset(code + done, 0, size);
+            continue;
+        }
+        memcpy(code + done, host, size);
+        /* A store is looked up by its first byte alone. */
+        for (uintptr_t place = ((uintptr_t)host - LONGEST_STORE) & -CODE_MAP_GRAIN;
+             place < (uintptr_t)host + size; place += CODE_MAP_GRAIN)
+            runner->may_hold_code[code_map_place(place)] = true;
+    }
+    memset(code + translation->size, 0, LONGEST_INSTRUCTION);
+}
+
+/* The comparison of the hash table that hook/editor.py sets up, whose one key is the runner. */
+static int edit_block(Runner *runner, const void *other_key)
+{
+    Op *first = *runner->ops, *last = first;
+    while (last->next)
+        last = last->next;
+    while (first->kind != INSTRUCTION)
+        first = first->next;
+    Block block = {runner, (Translation *)(last->arguments[0] & ~(uint64_t)3)};
+    const Translation *translation = block.translation;
+    const unsigned bits = translation->hflags & CODE_64   ? 64
+                          : translation->hflags & CODE_32 ? 32
+                                                          : 16;
+    uint8_t code[PAGE_BYTES + 2 * LONGEST_INSTRUCTION];
+    read_code(runner, translation, code);
+    remove_unwanted_hooks(&block);
+
+    bool needs_python = false;
+    for (Site site = {&block, first}; site.start != last; site.start = site.end) {
+        for (site.end = site.start->next; site.end != last && site.end->kind != INSTRUCTION;)
+            site.end = site.end->next;
+        uint64_t address = site.start->arguments[0];
+        site.ip = address - translation->code_base;
+        site.length =
+            (site.end == last ? translation->address + translation->size : site.end->arguments[0]) -
+            address;
+        /* An instruction at `until`, or under a hardware breakpoint, is not translated at all. */
+        if (!site.length || find_call(&site, runner->library.helper_debug))
+            break;
+        const uint8_t *own_code = code + (address - translation->address);
+        Reader reader = read_prefixes(own_code, bits);
+        unsigned opcode =
+            *reader.next == TWO_BYTE_ESCAPE ? TWO_BYTE + reader.next[1] : *reader.next;
+        needs_python |= runner->edited_opcodes[opcode];
+        if (runner->edits_x87 && (is_escape(*reader.next) || opcode == WAIT_BYTE))
+            edit_x87(&site, reader, own_code);
+        else if (runner->takes_stores)
+            take_stores(&site);
+    }
+    if (needs_python)
+        runner->on_block();
+    return true;
+}
