@@ -8,10 +8,13 @@ import stat
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain, takewhile
 from pathlib import Path
 from typing import BinaryIO
 
 from emu87.errors import Error
+
+Stream = BinaryIO | io.BufferedIOBase
 
 _STANDARD_STREAMS = (1, 2)
 
@@ -24,6 +27,9 @@ _MARKS = {  # UTF-32's first, as one of them begins like UTF-16's
 }
 _PADDING = " \t\x1a\xa0\ufeff"  # with DOS's end mark, and the marks of files that were joined
 _LONGEST_LINE = 1 << 20
+_LONGEST_PASSAGE = 100_000
+_PAUSE = 0.2
+"""In seconds."""
 
 
 def encoding_of(head: bytes) -> str | None:
@@ -70,13 +76,16 @@ def _western(escaped: re.Match[str]) -> str:
     return escaped[0].encode(errors="surrogateescape").decode("cp1252", "replace")
 
 
-def read_lines(
-    stream: BinaryIO | io.BufferedIOBase, origin: str, longest: int = _LONGEST_LINE
-) -> Iterator[str]:
+def read_lines(stream: Stream, origin: str, longest: int = _LONGEST_LINE) -> Iterator[str]:
     """Every line, as soon as it has come, without its end or the blanks around it.
 
     `origin` names the stream in the error for what is no text.
     """
+    return chain.from_iterable(_arrivals(stream, origin, longest))
+
+
+def _arrivals(stream: Stream, origin: str, longest: int) -> Iterator[list[str]]:
+    """The lines that each read completes."""
     read = getattr(stream, "read1", stream.read)
     decoder, unfinished, number, has_ended = TextDecoder(), "", 0, False
     while not has_ended:
@@ -85,13 +94,39 @@ def read_lines(
         *lines, unfinished = (unfinished + decoder.decode(data)).split("\n")
         if len(unfinished) > longest or (has_ended and unfinished):
             lines.append(unfinished)
-        for line in lines:
-            number += 1
-            if "\0" in line:
-                raise Error(f"{origin}:{number}: this is binary data, not lines of text")
-            if len(line) > longest:
-                raise Error(f"{origin}:{number}: the line has over {longest} characters")
-            yield line.strip(_PADDING)
+        good = list(takewhile(lambda line: "\0" not in line and len(line) <= longest, lines))
+        number += len(good)
+        yield [line.strip(_PADDING) for line in good]
+        if len(good) < len(lines):
+            if "\0" in lines[len(good)]:
+                raise Error(f"{origin}:{number + 1}: this is binary data, not lines of text")
+            raise Error(f"{origin}:{number + 1}: the line has over {longest} characters")
+
+
+def read_passages(stream: Stream, origin: str) -> Iterator[list[str]]:
+    """As `read_lines`, but all the lines at once, unless their sender pauses for an answer."""
+    passage: list[str] = []
+    for lines in _arrivals(stream, origin, _LONGEST_LINE):
+        passage += lines
+        if len(passage) > _LONGEST_PASSAGE or (passage and _has_paused(stream)):
+            yield passage
+            passage = []
+    if passage:
+        yield passage
+
+
+def _has_paused(stream: Stream) -> bool:
+    from select import select
+
+    try:
+        return not select([stream], [], [], _PAUSE)[0]
+    except (OSError, ValueError):  # it lies in memory
+        return False
+
+
+def split_lines(text: str) -> list[str]:
+    """As `read_lines`, for text that is at hand."""
+    return [line.strip(_PADDING) for line in text.splitlines()]
 
 
 def read_standard_input(longest: int = _LONGEST_LINE) -> Iterator[str]:

@@ -111,6 +111,7 @@ class FPU:
         """A chip that stands alone, in the same state."""
         twin = self._over(self._stack.snapshot())
         twin.memory[:], twin.eflags, twin._cpu.ax = self.memory, self.eflags, self.ax
+        twin._cpu.symbols = self._cpu.symbols
         return twin
 
     __copy__ = __deepcopy__

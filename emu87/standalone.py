@@ -1,9 +1,17 @@
 """The least CPU that a chip can work with: 64 KiB of memory, AX and the flags."""
 
+import warnings
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
 from emu87.core import Core
-from emu87.errors import Error, InvalidInstruction
+from emu87.errors import ChipWarning, Error, InvalidInstruction
 from emu87.isa.decoder import decode_stretch
 from emu87.isa.instruction import AX, Instruction
+
+if TYPE_CHECKING:
+    from emu87.isa.assembler import Program, Statement
+    from emu87.isa.syntax.symbols import Symbols
 
 MEMORY_SIZE = 0x10000
 
@@ -17,6 +25,8 @@ class StandaloneCpu:
         self.eflags = 0x0002
         self.ip = 0
         self.is_protected = True
+        self.symbols: Symbols | None = None
+        """The labels and equates of the texts so far."""
 
     def register(self, number: int) -> int:
         return self.ax if number == AX else 0
@@ -38,23 +48,36 @@ class StandaloneCpu:
         if bits not in (16, 32, 64):
             raise ValueError(f"bits must be 16, 32 or 64, not {bits!r}")
         # The assembler is slow to import, and running a program never needs it.
-        from emu87.isa.assembler import LITERAL_ADDRESS, Statement, assemble
+        from emu87.isa.assembler import Statement, assemble
 
-        if isinstance(code, str):
-            statements = assemble(code, bits)
-        else:
-            statements = [Statement(bytes(memoryview(code)))]
-        program = [
-            (instruction, statement.literal)
-            for statement in statements
-            for instruction in _decode_all(statement.code, bits, core)
-        ]
-        self.is_protected = bits != 16
+        if not isinstance(code, str):
+            self.run(core, [Statement(bytes(memoryview(code)), bits)])
+            return
+        program = assemble(code, bits, self.symbols)
+        for statement in program:
+            _decode_all(statement.code, statement.bits, core)
+        self.load(program)
+        self.run(core, program)
+
+    def load(self, program: "Program") -> None:
+        """Take its data and its names."""
+        self._put(program.data)
+        self.symbols = program.symbols
+        for warning in program.warnings():
+            warnings.warn(warning, ChipWarning, stacklevel=4)
+
+    def run(self, core: Core, statements: "Iterable[Statement]") -> None:
+        decoded = [(one, _decode_all(one.code, one.bits, core)) for one in statements]
         self.ip = 0
-        for instruction, literal in program:
-            self.memory[LITERAL_ADDRESS : LITERAL_ADDRESS + len(literal)] = literal
-            core.run(instruction)
-            self.ip += len(instruction.code)
+        for statement, instructions in decoded:
+            self.is_protected = statement.bits != 16
+            self._put(statement)
+            for instruction in instructions:
+                core.run(instruction)
+                self.ip += len(instruction.code)
+
+    def _put(self, statement: "Statement") -> None:
+        self.memory[statement.address : statement.address + len(statement.data)] = statement.data
 
 
 def wrapped(address: int) -> int:

@@ -81,29 +81,37 @@ def command(
 ) -> None:
     """Run x87 assembly, with no program around it, and show the FPU.
 
-    CODE is Intel syntax or hex bytes, and a number may stand for a memory operand. Without CODE
-    there is a prompt.
+    CODE is Intel or AT&T syntax, an assembler's source with its data, lines of a disassembly or
+    a listing, or hex bytes. A number may stand for a memory operand. Without CODE, lines come
+    from a prompt or a pipe.
 
     \b
     Examples:
       emu87 eval "fld1; fld 3.0; fdivp"
       emu87 eval --model 8087 --st 0=0x3FFF4000000000000000 "fsqrt; explain"
+      emu87 eval < function.s
     """
     from emu87.debugger.commands.standard_input import run_standard_input
     from emu87.debugger.eval.calculator import Calculator, Start
     from emu87.debugger.eval.eval_shell import EvalShell
     from emu87.debugger.views import terminal
-    from emu87.files import read_standard_input
+    from emu87.files import read_passages, read_standard_input
 
     options.print_warnings()
     start = Start(control, status, tags, registers, contents, eflags)
     calculator = Calculator(chip or MODERN, bits, start)
     shell = EvalShell(calculator)
-    if code is None and not as_json:
-        if sys.stdin and sys.stdin.isatty():
+    if code is None and not as_json and sys.stdin:
+        if sys.stdin.isatty():
             terminal.show(["Type x87 instructions, or help.", *shell.state_lines()])
-        run_standard_input(shell)
-        sys.exit(int(shell.has_failed))
+            run_standard_input(shell)
+            return
+        try:
+            shell.run_piped(read_passages(sys.stdin.buffer, "standard input"))
+        except Error as error:
+            click.echo(f"emu87: {terminal.printable(str(error))}", err=True)
+            sys.exit(1)
+        return
 
     def show_state() -> None:
         terminal.show(

@@ -1,8 +1,9 @@
 import json
+from subprocess import PIPE, Popen
 
 import pytest
 
-from tests.tools import invoke
+from tests.tools import command_line, invoke
 
 pytestmark = pytest.mark.filterwarnings("ignore::emu87.errors.ChipWarning")
 
@@ -77,11 +78,16 @@ def test_commands_among_the_code():
     )
 
 
-def test_a_piped_session_outlives_its_mistakes():
-    result = evaluate(stdin="fldpi\nfsqtr\nexplian\nprint st0\n")
-    assert "did you mean fsqrt?" in result.stderr
-    assert "did you mean explain?" in result.stderr
+@pytest.mark.parametrize(
+    ("mistake", "complaint"),
+    [("fsqtr", "did you mean fsqrt?"), ("explian", "did you mean explain?"), ("90", "not begin")],
+)
+def test_a_mistake_ends_piped_input(mistake, complaint):
+    result = evaluate(stdin=f"fldpi\nprint st0\n{mistake}\nfchs\n")
+    assert result.stderr.startswith("emu87: line 3: ")
+    assert complaint in result.stderr
     assert "st0 = 3.1415926535897932385" in result.stdout
+    assert "-3.14" not in result.stdout
     assert result.exit_code == 1
 
 
@@ -107,3 +113,27 @@ def test_code_needs_no_quotes():
     assert state("fld", "dword", "-0.5", "--model", "387")["st"][0]["value"] == "-0.5"
     assert state("fld", "-inf")["st"][0]["value"] == "-inf"
     assert "Did you mean '--json'" in evaluate("fld1", "--jsno").stderr
+
+
+SOURCE = "# the root of x\nfld x ; x\nfsqrt\nprint st0\nx dq 6.25\n"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("end", ["\r", "\r\n"])
+def test_piped_source_runs_however_it_was_saved(encoding, end):
+    data = SOURCE.replace("\n", end).encode(encoding)
+    assert "st0 = 2.5" in evaluate(stdin=data).stdout
+    assert state(stdin=data)["st"][0]["value"] == "2.5"
+
+
+def test_commands_and_comments_after_a_semicolon():
+    assert state("fld1 ; set st0 3")["st"][0]["value"] == "3.0"
+    assert state("b dq 2.0\nfld b ; b\nfchs ; back to b\nfabs ; set it")["st"][0]["value"] == "2.0"
+    assert "1.5" in evaluate("x dq 1.5; x/m64fp x").stdout
+
+
+def test_a_sender_that_waits_gets_its_answer():
+    with Popen(command_line("eval"), stdin=PIPE, stdout=PIPE, text=True, bufsize=1) as process:
+        process.stdin.write("x dq 1.5\nfld x\n")
+        assert "fld x" in process.stdout.readline()
+        assert "2.25" in process.communicate("fmul x\n", timeout=60)[0]

@@ -9,6 +9,7 @@ from emu87.core import Core
 from emu87.debugger.step import Step, observer
 from emu87.debugger.views import records
 from emu87.errors import Error
+from emu87.isa.assembler import Program, Statement
 from emu87.regstack.stack import RegisterStack
 from emu87.standalone import MEMORY_SIZE, StandaloneCpu, wrapped
 
@@ -43,6 +44,7 @@ class Calculator:
         self.last_step: Step | None = None
         self.writers: dict[str, Step] = {}
         """By address or CPU register: the last instruction to write there."""
+        self.labels: dict[str, int] = {}
         self._core = Core(self.stack, self.cpu)
         self._core.observer = observer(self._core, self.read, self._note)
         self._moments: deque[_Moment] = deque(maxlen=_LONGEST_HISTORY + 1)
@@ -53,8 +55,15 @@ class Calculator:
         start = wrapped(address)
         return bytes(self.cpu.memory[start : start + size])
 
-    def execute(self, code: str) -> None:
-        self.cpu.execute(self._core, code, self.bits)
+    def load(self, program: Program) -> None:
+        self.cpu.load(program)
+        self.labels.clear()
+        self.labels |= {name: label.address for name, label in program.symbols.labels.items()}
+        if program.data.data:
+            self.remember()
+
+    def run(self, statements: Iterable[Statement]) -> None:
+        self.cpu.run(self._core, statements)
 
     def remember(self) -> None:
         """Make the present a state to which `back` can return."""

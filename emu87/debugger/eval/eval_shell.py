@@ -1,6 +1,8 @@
 """The language of `eval`, where a statement is assembly unless it is a command."""
 
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from itertools import groupby
 
@@ -12,13 +14,13 @@ from emu87.debugger.program.locations import Locations
 from emu87.debugger.step import Step
 from emu87.debugger.views import terminal
 from emu87.debugger.views.fpu_view import effect_lines, fpu_lines
-from emu87.errors import AssemblyError, Error
-from emu87.isa.assembler import MNEMONICS, split_statements
+from emu87.errors import Error
+from emu87.isa.assembler import MNEMONICS, Program, Statement
 
 
 class EvalShell(FpuShell):
     def __init__(self, calculator: Calculator) -> None:
-        locations = Locations(calculator.cpu, calculator.bits)
+        locations = Locations(calculator.cpu, calculator.bits, lambda: calculator.labels)
         super().__init__(calculator.stack, calculator.read, locations)
         self._calculator = calculator
         self.prompt = f"({calculator.stack.chip.name}) "
@@ -39,26 +41,65 @@ class EvalShell(FpuShell):
         return [*super().completions(words), *(() if words else MNEMONICS)]
 
     def perform(self, line: str) -> list[str]:
-        try:
+        with self._showing_state():
             self.run(line, terminal.show)
-        finally:
-            if self.has_run:
-                terminal.show(self.state_lines())
         return []
 
     def run(self, code: str, answer: Callable[[list[str]], None]) -> None:
+        """Nothing runs unless all of it can be assembled."""
+        self.has_run = False
+        program = self._assemble(code)
+        if program.error:
+            raise program.error
+        self._calculator.load(program)
+        self._run_parts([part for line in program.lines for part in line.parts], answer)
+
+    def run_piped(self, passages: Iterable[list[str]]) -> None:
+        """Each line is echoed, so that the output reads as a session does. A mistake ends it."""
+        number = 1
+        for passage in passages:
+            program = self._assemble("\n".join(passage), number)
+            number += len(passage)
+            self._calculator.load(program)
+            for line in program.lines:
+                terminal.show([terminal.accented(self.prompt) + terminal.printable(line.text)])
+                try:
+                    with self._showing_state():
+                        self._run_parts(line.parts, terminal.show)
+                except Error as error:
+                    raise Error(f"line {line.number}: {error}") from None
+                if self.is_done:
+                    return
+            if program.error:
+                raise program.error
+
+    def _assemble(self, code: str, first_number: int | None = None) -> Program:
+        calculator = self._calculator
+        symbols = calculator.cpu.symbols
+        return Program(code, calculator.bits, symbols, self._is_command, first_number)
+
+    def _run_parts(self, parts: list[Statement | str], answer: Callable[[list[str]], None]) -> None:
         earlier, self.has_run = self.stack.snapshot(), False
         self._calculator.writers.clear()
         try:
-            for are_commands, group in groupby(split_statements(code), self._is_command):
-                if are_commands:
+            for is_command, group in groupby(parts, lambda part: isinstance(part, str)):
+                if is_command:
                     for statement in group:
-                        answer(super().perform(statement))
+                        answer(super().perform(str(statement)))
                 else:
-                    self._execute("\n".join(group))
+                    self.has_run = True
+                    self._calculator.run(part for part in group if isinstance(part, Statement))
         finally:
             if self.has_run:
                 self.earlier = earlier
+
+    @contextmanager
+    def _showing_state(self) -> Iterator[None]:
+        try:
+            yield
+        finally:
+            if self.has_run:
+                terminal.show(self.state_lines())
 
     def state_lines(self) -> list[str]:
         """The chip, and what the latest code changed."""
@@ -67,22 +108,24 @@ class EvalShell(FpuShell):
         )
         return [*fpu_lines(self.stack, self.earlier), *effects]
 
-    def _is_command(self, statement: str) -> bool:
+    def _is_command(self, statement: str, is_strict: bool) -> bool:
         """A word that is nearly a command is one, so that it gets the right suggestion."""
-        word = self.split(statement)[0].lower()
-        if self.find(word) is not None:
-            return not (len(word) == 2 and set(word) <= set("0123456789abcdef"))
+        word, rest = self.split(statement.lower())
+        known = self.find(word)
+        if is_strict:
+            return bool(known and (rest or len(word) > 2) and self._suits(known.name, rest))
         names = [known.name for known in self.commands]
         guesses = get_close_matches(word[:40], [*names, *MNEMONICS], n=1)
-        return bool(guesses) and guesses[0] in names
+        return bool(known) or (bool(guesses) and guesses[0] in names)
 
-    def _execute(self, assembly: str) -> None:
-        had_run, self.has_run = self.has_run, True
-        try:
-            self._calculator.execute(assembly)
-        except AssemblyError:
-            self.has_run = had_run
-            raise
+    def _suits(self, name: str, arguments: str) -> bool:
+        """`; print st0` is a command, and `; print it` a comment."""
+        first = re.split(r"[\s=]", arguments.removeprefix("var "))[0]
+        if name in ("print", "set", "x"):
+            is_name = first.lstrip("$") in map(str.lower, self.variables)
+            return bool(re.match(r"/[0-9a-z]|0x", first)) or (is_name and name != "x")
+        is_topic = any(topic.startswith(arguments) for topic in self.topics)
+        return is_topic or arguments.isdecimal() or (name == "help" and bool(self.find(arguments)))
 
     @command("back [N]", repeats=True)
     def _back(self, text: str) -> list[str]:
