@@ -55,6 +55,10 @@ class Calculator:
         start = wrapped(address)
         return bytes(self.cpu.memory[start : start + size])
 
+    def execute(self, code: str) -> None:
+        """Assembly with no commands in it."""
+        self.cpu.execute(self._core, code, self.bits)
+
     def load(self, program: Program) -> None:
         self.cpu.load(program)
         self.labels.clear()
