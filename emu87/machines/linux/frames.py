@@ -9,7 +9,6 @@ from emu87.isa.instruction import AX, BP, BX, CS, CX, DI, DS, DX, ES, FS, GS, SI
 from emu87.machines.host import failure
 from emu87.machines.linux.abi import I386, X86_64, Abi
 from emu87.machines.linux.address_space import AddressSpace
-from emu87.machines.linux.cpu_state import fxsave_image, load_fxsave_image, set_register
 from emu87.machines.linux.segments import RT_SIGRETURN, SIGRETURN, USER_DATA, Segments
 from emu87.machines.linux.siginfo import INFO_SIZE, SignalInfo
 from emu87.machines.machine import Machine
@@ -82,7 +81,7 @@ class Frames:
     """A frame that does not fit its memory fails with EFAULT, and changes no register."""
 
     def __init__(self, machine: Machine, abi: Abi, space: AddressSpace, segments: Segments) -> None:
-        self._coprocessor, self._cpu = machine.coprocessor, machine.cpu
+        self._cpu, self._stack = machine.cpu, machine.coprocessor.stack
         self._abi, self._shape = abi, _SHAPES[abi]
         self._space, self._segments = space, segments
         self._fields = self._shape.fields.split()
@@ -122,12 +121,12 @@ class Frames:
 
         arguments = zip(self._shape.handler_arguments, (info.number, *pointers), strict=True)
         for register, value in (SP, frame), (AX, 0), *arguments:
-            set_register(self._cpu, register, value)
+            self._cpu.registers[register] = value
         for name in {"ds", "es"}.intersection(self._shape.restored_segments):
             self._segments.load(_SEGMENTS[name], USER_DATA)
         self._cpu.eflags &= ~(TRAP_FLAG | DIRECTION_FLAG)
         self._cpu.ip = action.handler
-        load_fxsave_image(self._coprocessor, _CLEAN_FPU)
+        self._cpu.load_fxsave_image(_CLEAN_FPU)
 
     def leave(self, with_info: bool) -> int:
         """Go back to the state in the frame whose handler has returned, and give its mask."""
@@ -146,7 +145,7 @@ class Frames:
         for name in self._shape.restored_segments:
             self._segments.load(_SEGMENTS[name], context[name] & 0xFFFF)
         for name in _REGISTERS.keys() & context:
-            set_register(self._cpu, _REGISTERS[name], context[name])
+            self._cpu.registers[_REGISTERS[name]] = context[name]
         self._cpu.eflags = self._cpu.eflags & ~_RESTORED_FLAGS | context["flags"] & _RESTORED_FLAGS
         self._cpu.ip = context["ip"]
         return int(mask)
@@ -168,22 +167,22 @@ class Frames:
         return ((top - size - _RETURN_CODE_SIZE + word) & -16) - word
 
     def _save_fpu(self, top: int) -> int:
-        address, stack = (top - _FXSAVE_SIZE) & -_FXSAVE_ALIGNMENT, self._coprocessor.stack
-        self._space.write(address, fxsave_image(self._coprocessor))
+        address = (top - _FXSAVE_SIZE) & -_FXSAVE_ALIGNMENT
+        self._space.write(address, self._cpu.fxsave_image())
         if self._shape.has_fsave_image:
             address -= _FSAVE_PART_SIZE
-            image = state_image(stack, _FSAVE).to_bytes(_FSAVE.state_size, "little")
-            self._space.pack(_FSAVE_PART, address, image, stack.status)
+            image = state_image(self._stack, _FSAVE).to_bytes(_FSAVE.state_size, "little")
+            self._space.pack(_FSAVE_PART, address, image, self._stack.status)
         return address
 
     def _load_fpu(self, address: int) -> None:
         if not address:
-            load_fxsave_image(self._coprocessor, _CLEAN_FPU)
+            self._cpu.load_fxsave_image(_CLEAN_FPU)
             return
         before = _FSAVE_PART_SIZE if self._shape.has_fsave_image else 0
         image = self._space.read(address, before + _FXSAVE_SIZE)
         # The control word is the first in both, and Unicorn's own FPU learns of it only this way.
-        load_fxsave_image(self._coprocessor, image[:2] + image[before + 2 :])
+        self._cpu.load_fxsave_image(image[:2] + image[before + 2 :])
         if before:
             state = int.from_bytes(image[: _FSAVE.state_size], "little")
-            load_state(self._coprocessor.stack, _FSAVE, state)
+            load_state(self._stack, _FSAVE, state)

@@ -7,12 +7,11 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from unicorn import UC_HOOK_INSN, x86_const
-
 from emu87.chips import MODERN, first_chip_with
 from emu87.errors import Error
+from emu87.hook.blocks import TWO_BYTE
 from emu87.hook.vectors import GENERAL_PROTECTION, INVALID_OPCODE, MATH_FAULT
-from emu87.isa.decoder import decode
+from emu87.isa.decoder import decode, read_prefixes
 from emu87.isa.eflags import INTERRUPT_FLAG
 from emu87.isa.instruction import AX, CX, SP
 from emu87.machines.host import failure
@@ -23,7 +22,6 @@ from emu87.machines.linux.address_space import AddressSpace
 from emu87.machines.linux.attributes import Attributes
 from emu87.machines.linux.calls import DWORD, result_of, table_of
 from emu87.machines.linux.clocks import Clocks
-from emu87.machines.linux.cpu_state import set_register
 from emu87.machines.linux.cpuid import IDENTITIES, answer_cpuid
 from emu87.machines.linux.descriptors import Descriptors, standard_streams
 from emu87.machines.linux.elf import Elf
@@ -52,6 +50,9 @@ from emu87.machines.x86 import INT_LENGTH
 _SYSTEM_CALL = 0x80
 _CALL_LENGTH = 2  # of INT 80h and of SYSCALL
 _R11 = 11
+_SYSCALL, _SYSENTER = TWO_BYTE + 0x05, TWO_BYTE + 0x34
+_PORT_INSTRUCTIONS = (*range(0x6C, 0x70), *range(0xE4, 0xE8), *range(0xEC, 0xF0))
+_VEX, _EVEX = (0xC4, 0xC5), 0x62
 # An old x86-64 library calls these addresses for `gettimeofday`, `time` and `getcpu`.
 _VIRTUAL_CALLS = {0xFFFFFFFFFF600000: 96, 0xFFFFFFFFFF600400: 201, 0xFFFFFFFFFF600800: 309}
 
@@ -78,8 +79,8 @@ class LinuxMachine(Machine):
         self.cpu_model = IDENTITIES[abi].model
         super().__init__(launch, abi.bits, MODERN)
         answer_cpuid(self.uc, IDENTITIES[abi])
-        self.uc.hook_add(UC_HOOK_INSN, self._on_syscall, aux1=x86_const.UC_X86_INS_SYSCALL)
-        self.memory = PagedMemory(self.coprocessor.engine, abi.bits)
+        self._intercept_instructions()
+        self.memory = PagedMemory(self.cpu)
         self._space = space = AddressSpace(self.memory, abi, program.reading_implies_executing)
         self._program = map_image(space, program)
         self._loader = map_image(space, loader, is_loader=True) if loader else None
@@ -94,7 +95,7 @@ class LinuxMachine(Machine):
         top, self.auxiliary_vector = build_stack(
             space, self._program, self._loader, arguments, environment
         )
-        set_register(self.cpu, SP, top)
+        self.cpu.registers[SP] = top
         self.cpu.eflags |= INTERRUPT_FLAG
         self.cpu.ip = (self._loader or self._program).entry
         self._first_objects = [LoadedObject(arguments[0], launch.program, self._program.bias)]
@@ -102,6 +103,19 @@ class LinuxMachine(Machine):
             file = sandbox.host_path_of(sandbox.find(path))
             self._first_objects.append(LoadedObject(path, file, self._loader.bias))
             self._streams.before_output = self._check_loader
+
+    def _intercept_instructions(self) -> None:
+        """Unicorn would pass over these, and would run AVX as if it were SSE."""
+
+        def raising(vector: int) -> bool:
+            self.cpu_exception(vector)
+            return True
+
+        cpu, invalid = self.cpu, partial(raising, INVALID_OPCODE)
+        cpu.intercept([_SYSCALL], self._syscall_instruction if self._abi is X86_64 else invalid)
+        cpu.intercept([_SYSENTER], invalid)
+        cpu.intercept(_VEX, invalid, lambda site: _is_avx(site.code, cpu.bits))
+        cpu.intercept(_PORT_INSTRUCTIONS, partial(raising, GENERAL_PROTECTION))
 
     def _start_kernel(self, sandbox: Sandbox, descriptors: Descriptors) -> None:
         space = self._space
@@ -177,12 +191,8 @@ class LinuxMachine(Machine):
     def resume(self, budget: int = 0) -> None:
         self._holds_signal = False
         self.poll()
-        if self._holds_signal:
-            return
-        # Asked to forget code on a page that cannot run, Unicorn leaves a page fault behind.
-        engine = self.coprocessor.engine
-        engine.exception.value = engine.exception_in_flight.value = -1
-        super().resume(budget)
+        if not self._holds_signal:
+            super().resume(budget)
 
     def poll(self) -> None:
         self._timers.send_due_signals()
@@ -199,21 +209,12 @@ class LinuxMachine(Machine):
             self.cpu.ip -= INT_LENGTH
             self.cpu_exception(GENERAL_PROTECTION)
 
-    def _on_syscall(self, *_: object) -> None:
+    def _syscall_instruction(self) -> bool:
         self.cpu.ip += _CALL_LENGTH
-        try:
-            self.system_call()
-        finally:
-            self.cpu.ip -= _CALL_LENGTH
-
-    def system_call(self) -> None:
-        if self._abi is I386:
-            self.cpu.ip -= _CALL_LENGTH
-            self.cpu_exception(INVALID_OPCODE)
-            return
-        set_register(self.cpu, CX, self.cpu.ip)
-        set_register(self.cpu, _R11, self.cpu.eflags)
+        self.cpu.registers[CX] = self.cpu.ip
+        self.cpu.registers[_R11] = self.cpu.eflags
         self._system_call(X86_64)
+        return True
 
     def _system_call(self, abi: Abi) -> None:
         number = self.cpu.register(AX) & DWORD
@@ -230,7 +231,7 @@ class LinuxMachine(Machine):
                 self.cpu.ip -= _CALL_LENGTH
                 result = number
         if self.exit_code is None:
-            set_register(self.cpu, AX, result & self._abi.largest_word)
+            self.cpu.registers[AX] = result & self._abi.largest_word
             self.poll()
 
     def _perform(self, abi: Abi, number: int) -> int:
@@ -268,6 +269,10 @@ class LinuxMachine(Machine):
         if vector == INVALID_OPCODE and (model := self._model_needed()):
             cause = f"an instruction that the {self.chip.name} lacks (try --model {model})"
             info = info._replace(cause=cause)
+        elif vector == INVALID_OPCODE and _is_avx(self.cpu.fetch(), self.cpu.bits):
+            info = info._replace(
+                cause="an instruction that needs AVX (build without -march=native)"
+            )
         self._signals.deliver_fault(info)
 
     def _model_needed(self) -> str | None:
@@ -278,11 +283,10 @@ class LinuxMachine(Machine):
         return None
 
     def _page_fault(self) -> None:
-        engine = self.coprocessor.engine
-        address = engine.state.control_registers[2] & self._abi.largest_word
-        error_code = engine.exception_error_code.value
+        address = self.cpu.control_registers[2] & self._abi.largest_word
+        error_code = self.cpu.error_code
         if self.cpu.ip in _VIRTUAL_CALLS:
-            set_register(self.cpu, AX, _VIRTUAL_CALLS[self.cpu.ip])
+            self.cpu.registers[AX] = _VIRTUAL_CALLS[self.cpu.ip]
             self.cpu.ip = CALL_AND_RETURN
             return
         is_mapped = self._space.is_mapped(address, address + 1)
@@ -294,3 +298,9 @@ class LinuxMachine(Machine):
         """HLT faults in ring 3, as it does here should the CPU let it pass."""
         self.cpu.ip -= 1
         self.cpu_exception(GENERAL_PROTECTION)
+
+
+def _is_avx(code: bytes, bits: int) -> bool:
+    """In 32-bit code its prefixes are LES, LDS and BOUND, with a register for an address."""
+    rest = code[len(read_prefixes(code, bits).code) :].ljust(2, b"\0")
+    return rest[0] in (*_VEX, _EVEX) and (bits == 64 or rest[1] >= 0xC0)

@@ -18,9 +18,8 @@ from unicorn import UC_PROT_READ as READ
 from unicorn import UC_PROT_WRITE as WRITE
 
 from emu87.errors import Error
-from emu87.hook.control_registers import PAGING
 from emu87.hook.guest import PAGE_SIZE
-from emu87.hook.internals import Engine
+from emu87.hook.processor import Processor
 from emu87.machines.memory import BadAddress, Memory, page_ceiling, page_floor
 
 USER_END = 0xFF000000
@@ -45,7 +44,6 @@ _POINTERS = _DIRECTORIES + 4 * PAGE_SIZE
 _FOURTH_LEVEL = _POINTERS + PAGE_SIZE
 _PRESENT, _WRITABLE, _NO_EXECUTE = 1, 2, 1 << 63
 _USER_ACCESSED_DIRTY = 0x64
-_ADDRESS_EXTENSION, _NO_EXECUTE_ENABLE = 1 << 5, 1 << 11  # CR4, EFER
 
 _NO_RESERVE = 0x4000 if sys.platform == "linux" else 0
 _CAN_DISCARD = sys.platform == "linux" and mmap.PAGESIZE == PAGE_SIZE
@@ -64,8 +62,9 @@ def _first_block(flags: int) -> bytearray:
 class PagedMemory(Memory):
     """Every page is at the physical address that is also its linear one."""
 
-    def __init__(self, engine: Engine, bits: int) -> None:
-        super().__init__(uc := engine.uc)
+    def __init__(self, cpu: Processor) -> None:
+        super().__init__(cpu.uc)
+        self._cpu = cpu
         self.states = bytearray(_PAGE_COUNT)
         try:
             self.backing = mmap.mmap(-1, _SIZE, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | _NO_RESERVE)
@@ -74,17 +73,13 @@ class PagedMemory(Memory):
                 "a Linux guest needs 4 GiB of address space, which the host refuses (see ulimit -v)"
             ) from None
         self._base = ctypes.addressof(ctypes.c_char.from_buffer(self.backing))
-        uc.mem_map_ptr(0, _SIZE, UC_PROT_ALL, self._base)
+        cpu.uc.mem_map_ptr(0, _SIZE, UC_PROT_ALL, self._base)
         open_to_all = _PRESENT | _WRITABLE | _USER_ACCESSED_DIRTY
         self._point(_DIRECTORIES, _TABLES, _DIRECTORIES, open_to_all)
-        self._point(_POINTERS, _DIRECTORIES, _POINTERS, open_to_all if bits == 64 else _PRESENT)
+        self._point(_POINTERS, _DIRECTORIES, _POINTERS, open_to_all if cpu.bits == 64 else _PRESENT)
         self._point(_FOURTH_LEVEL, _POINTERS, _FOURTH_LEVEL, open_to_all)
-        self._root = _FOURTH_LEVEL if bits == 64 else _POINTERS
-        engine.extended_features.value |= _NO_EXECUTE_ENABLE
-        # Not by `reg_write`, which would switch off the SSE that this CPU model denies having.
-        engine.state.control_registers[4] |= _ADDRESS_EXTENSION
-        engine.state.control_registers[0] |= PAGING
-        self._empty_tlb()
+        self._root = _FOURTH_LEVEL if cpu.bits == 64 else _POINTERS
+        cpu.enable_paging(self._root)
 
     def allows(self, access: int, start: int, end: int) -> bool:
         inside = start >= 0 and end <= _SIZE
@@ -140,7 +135,7 @@ class PagedMemory(Memory):
             ctypes.memset(self._base + start, 0, end - start)
 
     def _empty_tlb(self) -> None:
-        self._uc.reg_write(x86_const.UC_X86_REG_CR3, self._root)
+        self._cpu.uc.reg_write(x86_const.UC_X86_REG_CR3, self._root)
 
     def _point(self, entries: int, start: int, end: int, flags: int) -> None:
         """Fill a table with entries for consecutive pages."""
@@ -157,4 +152,4 @@ class PagedMemory(Memory):
         if states.translate(None, _STATES_THAT_DO_NOT_RUN):
             for page, state in zip(range(page_floor(start), end, PAGE_SIZE), states, strict=True):
                 if state & _RUNS:
-                    self._uc.ctl_remove_cache(max(page, start), min(page + PAGE_SIZE, end))
+                    self._cpu.forget_code(max(page, start), min(page + PAGE_SIZE, end))

@@ -5,7 +5,6 @@ import errno
 from unicorn import UC_PROT_EXEC, UC_PROT_READ, UcError, x86_const
 
 from emu87.hook.guest import PAGE_SIZE
-from emu87.hook.internals import RING_3
 from emu87.isa.instruction import DS, ES, FS, GS, SS
 from emu87.machines.host import failure
 from emu87.machines.linux.abi import I386, X86_64
@@ -66,7 +65,7 @@ class Segments:
         limit = _THREAD_ENTRIES.stop * _DESCRIPTOR_SIZE - 1
         self._uc.reg_write(x86_const.UC_X86_REG_GDTR, (0, _GLOBAL_TABLE, limit, 0))
         self._uc.reg_write(x86_const.UC_X86_REG_LDTR, (0, _LOCAL_TABLE, _LOCAL_TABLE_SIZE - 1, 0))
-        machine.coprocessor.engine.state.hflags |= RING_3
+        self._cpu.enter_ring_3()
         self._uc.reg_write(x86_const.UC_X86_REG_CS, _USER_CODE[space.abi])
         for segment in (SS, DS, ES) if space.abi is I386 else (SS,):
             self.load(segment, USER_DATA)

@@ -7,7 +7,6 @@ from tempfile import TemporaryFile
 
 from emu87.isa.instruction import AX, BP, BX, CX, DI, DX, SI, SP
 from emu87.machines.launch import Launch
-from emu87.machines.linux.cpu_state import set_register
 from emu87.machines.linux.numbers import NUMBERS
 from emu87.machines.loader import load
 from emu87.machines.machine import Crash
@@ -67,12 +66,12 @@ class Caller:
                 place -= 0x2000
                 self.machine.memory.write(place, os.fsencode(value) + b"\0")
                 value = place
-            set_register(cpu, register, value % 2**cpu.bits)
-        set_register(cpu, AX, self.number_of(number) if isinstance(number, str) else number)
+            cpu.registers[register] = value % 2**cpu.bits
+        cpu.registers[AX] = self.number_of(number) if isinstance(number, str) else number
         if cpu.bits == 32:
             self.machine.software_interrupt(0x80)
         else:
-            self.machine.system_call()
+            self.machine._syscall_instruction()
         result = cpu.register(AX)
         return result - 2**cpu.bits if result > 2**cpu.bits - 4096 else result
 

@@ -70,7 +70,11 @@ def test_too_many_arguments(tmp_path):
             139,
             "a write to protected memory (0x8048000)",
         ),
-        ("0f06", 139, "general protection fault"),  # CLTS would switch the coprocessor's traps off
+        ("0f06", 139, "general protection fault"),  # CLTS
+        ("e680", 139, f"general protection fault at {ENTRY:#x}: out 0x80, al"),
+        ("f36c", 139, "general protection fault"),  # REP INSB
+        ("0f34", 132, "sysenter"),
+        ("c5f358c2", 132, "needs AVX"),
         ("a1 000000ff", 139, "a read of unmapped memory (0xff000000)"),  # the page tables
         ("e8fbffffff", 139, "a write to unmapped memory"),  # endless recursion
     ],

@@ -71,6 +71,7 @@ static void faults(void) {
     FAULT(__asm__ volatile("int $0x21"))
     FAULT(__asm__ volatile("hlt"))
     FAULT(__asm__ volatile("cli"))
+    FAULT(__asm__ volatile("out %al, $0x80"))
     FAULT(__asm__ volatile(".byte 0x0F, 0x22, 0xC0 # to CR0"))
     FAULT(ticks = *(volatile int *)(zero + 16L))
     FAULT(__asm__ volatile("fldt 32"))
