@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 
 import click
 
-from emu87.chips import CHIPS, find_chip
+from emu87.chips import CHIPS, Chip, find_chip
 from emu87.errors import ChipWarning
-from emu87.machines.launch import Launch
+from emu87.machines.launch import EMPTY_SOCKET, Launch
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -47,8 +47,16 @@ def variable(text: str) -> tuple[str, str]:
 
 
 def model_option(default: str) -> Callable[[Command], Command]:
-    text = f"The chip: {', '.join(CHIPS)}.  [default: {default}]"
-    return click.option("-m", "--model", "chip", type=find_chip, metavar="MODEL", help=text)
+    """A command that runs programs also takes an empty socket."""
+    may_be_empty = default == MACHINES_MODEL
+
+    def model(name: str) -> Chip:
+        is_empty = may_be_empty and name.strip().lower() == EMPTY_SOCKET.name
+        return EMPTY_SOCKET if is_empty else find_chip(name)
+
+    empty = f"; or {EMPTY_SOCKET.name}, for a DOS program" * may_be_empty
+    text = f"The chip: {', '.join(CHIPS)}{empty}.  [default: {default}]"
+    return click.option("-m", "--model", "chip", type=model, metavar="MODEL", help=text)
 
 
 def timeout_option(text: str) -> Callable[[Command], Command]:

@@ -1,5 +1,6 @@
 """`emu87 run`."""
 
+import os
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,6 +13,14 @@ from emu87.cli import TIME_LIMIT, describe, discard_output, fail, options
 from emu87.errors import Error
 
 
+def _picture_file(text: str) -> Path:
+    """It is written at the end, which is too late to hear that it cannot be."""
+    path = Path(text)
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise ValueError(f"{text} cannot be written")
+    return path
+
+
 @click.command("run", context_settings=options.GUEST_ARGUMENTS)
 @options.model_option(default=options.MACHINES_MODEL)
 @click.option("--stats", is_flag=True, help="Report the x87 instructions that ran, and their time.")
@@ -22,11 +31,22 @@ from emu87.errors import Error
     metavar="FILE",
     help="Write a line of JSON for each x87 instruction; - is standard output.",
 )
+@click.option(
+    "--screenshot",
+    type=_picture_file,
+    metavar="FILE.png",
+    help="Save a DOS program's last graphics picture, or else its text screen.",
+)
 @options.program_options
 def command(
-    chip: Chip | None, stats: bool, timeout: float | None, trace: Path | None, **program: Any
+    chip: Chip | None,
+    stats: bool,
+    timeout: float | None,
+    trace: Path | None,
+    screenshot: Path | None,
+    **program: Any,
 ) -> None:
-    """Run a DOS program, a static 32-bit Linux program or a flat binary.
+    """Run a DOS program or batch file, a Linux program or a flat binary.
 
     All that follows PROGRAM is the guest's. Exits with the guest's code, 124 at the time limit,
     and 125 if emu87 cannot run it.
@@ -39,7 +59,9 @@ def command(
     from emu87.machines.machine import CANNOT_RUN, Crash
     from emu87.machines.watchdog import TimeLimit
 
-    launch = options.build_launch(**program)._replace(chip=chip)
+    launch = options.build_launch(**program)._replace(
+        chip=chip, screenshot=screenshot, opens_window=True
+    )
     options.print_warnings()
     try:
         with ExitStack() as cleanup:
@@ -62,6 +84,8 @@ def command(
         fail(str(limit), TIME_LIMIT)
     except Error as error:
         fail(str(error), error.exit_code if isinstance(error, Crash) else CANNOT_RUN)
+    except MemoryError:
+        fail("out of memory", CANNOT_RUN)
     except BrokenPipeError:
         raise
     except OSError as error:  # the other commands' exit code could pass for the guest's

@@ -2,15 +2,18 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from emu87.chips import Chip
+from emu87.chips import I80387, Chip
 
 SECOND = 10**9
 """In the nanoseconds of a launch's clock."""
 MEMORY_LIMIT = 2 << 30
 """The most memory that a guest may have mapped."""
+EMPTY_SOCKET = replace(I80387, name="none")
+"""In place of a chip, for a DOS guest."""
 
 
 class Launch(NamedTuple):
@@ -36,6 +39,10 @@ class Launch(NamedTuple):
     """Withhold the host's environment from a Linux guest. A DOS guest never sees it."""
     sysroot: Path | None = None
     """Where a Linux guest's dynamic loader and libraries are."""
+    screenshot: Path | None = None
+    """Where a DOS guest's last picture goes."""
+    opens_window: bool = False
+    """For a DOS guest's graphics. Where there is no display, a warning says so."""
 
     @property
     def is_batch_file(self) -> bool:

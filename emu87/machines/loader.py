@@ -4,7 +4,7 @@ import stat
 from pathlib import Path
 
 from emu87.errors import Error
-from emu87.machines.launch import Launch
+from emu87.machines.launch import EMPTY_SOCKET, Launch
 from emu87.machines.machine import Machine
 from emu87.machines.sandbox import check_folder
 
@@ -26,11 +26,16 @@ def load(launch: Launch) -> Machine:
     check_folder(launch.directory)
     image = _read_program(launch.program)
     try:
+        is_elf = image.startswith(b"\x7fELF")
+        if launch.screenshot and (launch.bits or is_elf):
+            raise Error("only a DOS program has a screen for --screenshot to save")
+        if launch.chip is EMPTY_SOCKET and (launch.bits or is_elf):
+            raise Error("only a DOS program can run with --model none")
         if launch.bits:
             from emu87.machines.flat import FlatMachine
 
             return FlatMachine(launch, image)
-        if image.startswith(b"\x7fELF"):
+        if is_elf:
             from emu87.machines.linux.machine import LinuxMachine
 
             return LinuxMachine(launch, image)
@@ -65,6 +70,6 @@ def _refuse_other_files(image: bytes) -> None:
     """A .COM file has no signature, so it is whatever is not known to be something else."""
     for signature, kind in _FOREIGN_SIGNATURES.items():
         if image.startswith(signature):
-            raise Error(f"this is {kind}, not a DOS or 32-bit Linux program")
+            raise Error(f"this is {kind}, not a DOS or Linux program")
     if b"\n" in image and not image.translate(None, _TEXT_BYTES):
         raise Error("this is a text file, not a program")

@@ -36,6 +36,10 @@ class Stop(Exception):
     """A call cannot return, so the run ends. The message gives the cause."""
 
 
+class Interrupted(Exception):
+    """A call lets a hardware interrupt in, and starts again after it."""
+
+
 class Unserved(Exception):
     """A service has no answer to this form of its call."""
 

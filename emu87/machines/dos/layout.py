@@ -14,7 +14,7 @@ FIRST_BLOCK = 0x0180
 END_OF_RAM = 0xA000
 MONOCHROME_TEXT = 0xB000
 COLOUR_TEXT = 0xB800
-END_OF_VIDEO = 0xC000
+END_OF_VIDEO = VIDEO_ROM = 0xC000
 ROM = 0xF000
 
 # Tables whose addresses DOS hands out.
@@ -23,6 +23,9 @@ IN_DOS_FLAG = Far(0x101, DOS_DATA)
 MEDIA_BYTE = Far(0x120, DOS_DATA)
 FAR_RETURN = Far(0x121, DOS_DATA)
 DOUBLE_BYTE_RANGES = Far(0x122, DOS_DATA)
+
+CURSORS = 0x450
+"""The address of a word for each page, with the row in the high byte."""
 
 _DOS_VARIABLES = Far(0x130, DOS_DATA).linear
 _LONGEST_STRING = 256
@@ -91,19 +94,24 @@ class BiosData(Structure):
     video_mode = Number(0x449, 1)
     columns = Number(0x44A)
     page_size = Number(0x44C)
-    cursor = Number(0x450)
+    page_start = Number(0x44E)
+    cursors = Bytes(CURSORS, 16)
     cursor_shape = Number(0x460)
+    page = Number(0x462, 1)
     video_port = Number(0x463)
+    cga_mode = Number(0x465, 1)
+    cga_colours = Number(0x466, 1)
     ticks = Number(0x46C, 4)
     past_midnight = Number(0x470, 1)
     key_buffer_start = Number(0x480)
     key_buffer_end = Number(0x482)
     last_row = Number(0x484, 1)
     character_height = Number(0x485)
-    video_options = Number(0x487)
+    video_options = Number(0x487, 1)
+    video_switches = Number(0x488, 1)
+    vga_options = Number(0x489, 1)
+    display_combination = Number(0x48A, 1)
     keyboard_type = Number(0x496, 1)
-    release_date = Bytes(0xFFFF5, 8)
-    model = Number(0xFFFFE, 1)
 
 
 class DosData(Structure):

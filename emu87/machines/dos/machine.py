@@ -1,51 +1,100 @@
 """Routes interrupts: to the program's handlers through the vector table, or to our services."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from emu87.chips import I80387
 from emu87.errors import ChipWarning, Error
 from emu87.hook.vectors import DIVIDE_ERROR, MATH_FAULT, SINGLE_STEP
 from emu87.machines.dos.allowances import mend_crt_calibration
 from emu87.machines.dos.bios import firmware
-from emu87.machines.dos.hardware.error_line import ErrorLine
+from emu87.machines.dos.hardware import timer
 from emu87.machines.dos.pc import Pc
-from emu87.machines.dos.services import interrupt, serve
-from emu87.machines.dos.services.bios.system import TIMER
-from emu87.machines.launch import Launch
+from emu87.machines.dos.services import interrupt, serve, take_request
+from emu87.machines.dos.services.kernel.emulator import LONE_WAIT, only_waits
+from emu87.machines.launch import EMPTY_SOCKET, SECOND, Launch
 from emu87.machines.machine import Machine
 from emu87.machines.watchdog import PERIOD
 from emu87.machines.x86 import INT_LENGTH
 
 _FIRST_SERVICE, _FIRST_PRIVATE_VECTOR = 0x10, 0x80
+_SHORTEST_PERIOD = 0.0005
+_BETWEEN_CHORES = SECOND // 50
+
+
+@contextmanager
+def _before_warnings(action: Callable[[], None]) -> Iterator[None]:
+    show = warnings.showwarning
+
+    def act_and_show(*details: Any) -> None:
+        action()
+        show(*details)
+
+    warnings.showwarning = act_and_show  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        warnings.showwarning = show
 
 
 class DosMachine(Machine):
     def __init__(self, launch: Launch, image: bytes) -> None:
+        if launch.chip is EMPTY_SOCKET:  # ours stands aside, and the board removes Unicorn's too
+            launch = launch._replace(unicorn_fpu=True)
         super().__init__(launch, 16, I80387)
         self._pc = Pc(self)
         self._registers = self._pc.registers
-        self._error_line = ErrorLine(self, self._pc.ports, self._registers)
+        self._next_chores = 0
+        self._patches_waits: bool | None = None
         self._pc.boot(image)
+
+    def run(self, timeout: float | None = None) -> int:
+        """Nobody follows this run event by event, as a debugger would, so the C can serve it."""
+        self._pc.board.shortcuts.turn_on(self.cpu.offer_interrupts)
+        return super().run(timeout)
 
     @contextmanager
     def running(self, timeout: float | None = None) -> Iterator[None]:
-        with super().running(timeout), self._pc.keyboard.stream.single_keys():
+        pc = self._pc
+        with (
+            super().running(timeout),
+            pc.input.stream.single_keys(),
+            _before_warnings(pc.flush),
+        ):
             try:
                 yield
             except BaseException as ending:
                 with suppress(OSError):  # it must not hide why the run has ended
-                    self._pc.screen.leave()
+                    self.flush()
                 if isinstance(ending, Error):
                     self._suggest_cause()
                 raise
             if self.exit_code is None:
-                self._pc.screen.update()
-            else:
-                self._pc.screen.leave()
+                pc.screen.update()
+                pc.screen.reveal_cursor()
+                return
+            self.flush()
             if self.exit_code:
                 self._suggest_cause()
+        self._hold_picture()
+
+    def flush(self) -> None:
+        try:
+            self._pc.flush()
+            self._pc.console.leave()
+        finally:
+            self._pc.display.save()
+
+    def _hold_picture(self) -> None:
+        """A picture would stay on a PC's screen, so for a user at a terminal the window waits."""
+        pc = self._pc
+        if pc.keyboard.is_at_terminal and pc.display.hold():
+            with pc.input.stream.single_keys(), suppress(KeyboardInterrupt):
+                pc.input.typed.clear()
+                while not (pc.input.typed or pc.input.is_exhausted):
+                    pc.input.receive(PERIOD)
 
     def _suggest_cause(self) -> None:
         if name := self._pc.unix_text:
@@ -70,6 +119,7 @@ class DosMachine(Machine):
             self.cpu.ip += INT_LENGTH
         if vector >= _FIRST_PRIVATE_VECTOR:
             # Turbo Basic draws and scrolls with no system call, but calls its library by INT.
+            self._pc.flush()
             self._pc.screen.update()
         interrupt(self._pc, vector)
 
@@ -90,28 +140,47 @@ class DosMachine(Machine):
             self.cpu.ip -= 1
             self.crash("the program has halted with interrupts disabled")
         while not self._take_hardware_interrupt():
-            self.watchdog.sleep(PERIOD / 5)
+            self.watchdog.sleep(self.watchdog.period / 5)
+            self._do_chores()
 
     def poll(self) -> None:
         self._refuse_protected_mode()
-        self._pc.screen.update_if_still()
-        if not self._registers.is_in_interrupt_shadow:
+        self._do_chores()
+        if not self.cpu.is_in_interrupt_shadow:
             self._take_hardware_interrupt()
 
+    def _do_chores(self) -> None:
+        """A fast timer makes for many polls, of which few need to do these."""
+        pc, now = self._pc, self.launch.clock()
+        tick = pc.board.timer.period / timer.HERTZ
+        self.watchdog.period = max(min(tick / 2, PERIOD), _SHORTEST_PERIOD)
+        if not 0 < self._next_chores - now <= _BETWEEN_CHORES:
+            self._next_chores = now + _BETWEEN_CHORES
+            pc.flush()
+            pc.screen.update_if_still()
+            pc.display.refresh()
+            pc.keyboard.poll()
+            self._choose_reflected_interrupts()
+
+    def _choose_reflected_interrupts(self) -> None:
+        """Those that need nothing of us on their way to a handler of the program's."""
+        handler = firmware.program_handler(self.memory, LONE_WAIT)
+        patches_waits = handler is None or only_waits(self._pc, LONE_WAIT, handler)
+        if patches_waits != self._patches_waits:
+            self._patches_waits = patches_waits
+            vectors = set(range(_FIRST_PRIVATE_VECTOR)) - {LONE_WAIT if patches_waits else None}
+            own = {vector: firmware.rom_handler(vector) for vector in vectors}
+            self.cpu.reflect_interrupts(
+                {v: far.segment << 16 | far.offset for v, far in own.items()}
+            )
+
     def _take_hardware_interrupt(self) -> bool:
-        if self._take_math_interrupt():
-            return True
-        pc = self._pc
-        if not (
-            self._registers.interrupts_enabled and pc.ports.passes_timer and pc.clock.take_tick()
-        ):
-            return False
-        pc.ports.timer_in_service = True
-        interrupt(self._pc, TIMER)
-        return True
+        return self._take_math_interrupt() or (
+            self._registers.interrupts_enabled and take_request(self._pc)
+        )
 
     def _take_math_interrupt(self) -> bool:
-        vector = self._error_line.take_interrupt()
+        vector = self._pc.board.error_line.take_interrupt()
         if vector is not None:
             interrupt(self._pc, vector)
         return vector is not None

@@ -1,6 +1,7 @@
 """The parts of the computer, as its services see them."""
 
 import os
+import time
 import warnings
 from collections.abc import Generator
 from contextlib import closing
@@ -9,11 +10,18 @@ from functools import partial
 from emu87.errors import ChipWarning, Error
 from emu87.machines.dos import layout
 from emu87.machines.dos.bios import firmware
-from emu87.machines.dos.bios.keyboard import END_OF_FILE
+from emu87.machines.dos.bios.adapter import Adapter
+from emu87.machines.dos.bios.keyboard import Keyboard
+from emu87.machines.dos.bios.screen import Screen
+from emu87.machines.dos.bios.ticks import Ticks
 from emu87.machines.dos.errors import Code, DosError, host_errors
-from emu87.machines.dos.hardware.clock import Clock
-from emu87.machines.dos.hardware.ports import Ports
+from emu87.machines.dos.hardware.board import Board
+from emu87.machines.dos.host.display import Display
 from emu87.machines.dos.host.encodings import to_dos
+from emu87.machines.dos.host.input import END_OF_FILE, Input
+from emu87.machines.dos.host.streams import Stream
+from emu87.machines.dos.host.terminal import Terminal
+from emu87.machines.dos.host.transcript import Transcript
 from emu87.machines.dos.kernel import names
 from emu87.machines.dos.kernel.arena import Arena, NoRoom
 from emu87.machines.dos.kernel.console import Console, ConsoleFile
@@ -23,9 +31,10 @@ from emu87.machines.dos.kernel.fcb_files import FcbFiles
 from emu87.machines.dos.kernel.files import HostFile, MemoryFile, OpenFile, Unplugged
 from emu87.machines.dos.kernel.handles import STANDARD_INPUT, Handles
 from emu87.machines.dos.kernel.processes import Command, Processes
-from emu87.machines.dos.registers import Far, Registers
+from emu87.machines.dos.registers import Far
 from emu87.machines.entries import Entry, Folder
 from emu87.machines.machine import Machine
+from emu87.machines.watchdog import PERIOD
 from emu87.machines.x86 import INT, INT_LENGTH
 
 _HARD_DISK, _RETF = 0xF8, 0xCB
@@ -35,17 +44,29 @@ _LARGEST_LOAD = 2 << 20
 class Pc:
     def __init__(self, machine: Machine) -> None:
         self.machine = machine
+        self.board = board = Board(machine)
         self.memory = memory = machine.memory
-        firmware.install(machine.uc, memory, machine.chip)
-        self.registers = Registers(machine.cpu, memory)
+        self.registers = board.registers
+        firmware.install(memory, machine.chip)
         self.bios, self.dos = layout.BiosData(memory), layout.DosData(memory)
         self.dos.media, self.dos.far_return = _HARD_DISK, _RETF
         self.dos.open_files = Far(0xFFFF, 0xFFFF)
-        self.clock = Clock(machine.launch.clock, self.bios)
-        self.ports = Ports(machine, self.clock)
-        self.console = Console(machine)
-        self.screen, self.keyboard = self.console.screen, self.console.keyboard
-        self.drive = Drive(machine.launch.directory)
+        self.clock, self.ticks = board.clock, Ticks(board.timer, self.bios)
+
+        launch = machine.launch
+        source, output, errors = (
+            Stream(descriptor, machine.watchdog)
+            for descriptor in (launch.stdin, launch.stdout, launch.stderr)
+        )
+        self.display = Display(launch, board.vga)
+        self.input = Input(source, self.display)
+        self.adapter = Adapter(memory, board, self.display.keep_picture)
+        view = Terminal(output) if output.is_terminal else Transcript(output)
+        self.screen = Screen(memory, self.adapter, view, board.shortcuts)
+        self.keyboard = Keyboard(machine, board, self.input, self.show_all)
+        self.console = Console(self.screen, self.keyboard, output, errors)
+
+        self.drive = Drive(launch.directory)
         self.arena = Arena(memory)
         self.handles = Handles(memory)
         self.processes = Processes(memory, self.registers, self.arena, self.handles)
@@ -84,7 +105,24 @@ class Pc:
                 f"this program needs {-(-needed // 64)} KiB; DOS has {error.available // 64} KiB"
             ) from None
 
+    def flush(self) -> None:
+        """Output that waits in the C comes before all else that Python does with the screen."""
+        if self.screen.close_spool():
+            self.machine.irreversible_events += 1
+
+    def show_all(self) -> None:
+        """The program is about to wait, so the screen is as it means it to be seen."""
+        self.screen.update_to_cursor()
+        self.display.keep_picture()
+
+    def sleep(self, seconds: float) -> None:
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            self.display.refresh()
+            self.machine.watchdog.sleep(min(left, PERIOD))
+
     def close(self) -> None:
+        self.display.close()
         while self.shells:
             self.shells.popitem()[1].close()
         self.handles.close_all()
@@ -116,11 +154,19 @@ class Pc:
             self.unix_text = file.name
         return file.read(count)
 
-    def take_character(self) -> int:
+    def write(self, handle: int, data: bytes) -> int:
+        """On the program's behalf."""
+        file = self.handles[handle]
+        count = file.write(data)
+        if isinstance(file, ConsoleFile) and not file.is_for_errors:
+            self.console.expect_more(handle)
+        return count
+
+    def take_character(self, can_restart: bool = False) -> int:
         """From the current process's standard input."""
         file = self.handles[STANDARD_INPUT]
         if isinstance(file, ConsoleFile):
-            return self.console.take_character()
+            return self.console.take_character(can_restart)
         if data := file.read(1):
             return data[0]
         self.keyboard.note_read_past_end()

@@ -3,8 +3,7 @@
 import struct
 from typing import NamedTuple
 
-from emu87.hook.guest import GuestCpu
-from emu87.hook.internals import INTERRUPT_SHADOW
+from emu87.hook.processor import Processor
 from emu87.isa.eflags import CF, INTERRUPT_FLAG, TRAP_FLAG, ZF
 from emu87.isa.instruction import AX, BP, BX, CS, CX, DI, DS, DX, ES, SI, SP, SS
 from emu87.machines.memory import Memory
@@ -60,7 +59,9 @@ class _Flag:
         return bool(owner.cpu.eflags & self._bit)
 
     def __set__(self, owner: "Registers", value: bool) -> None:
-        owner.cpu.eflags = owner.cpu.eflags & ~self._bit | self._bit * value
+        flags = owner.cpu.eflags
+        if bool(flags & self._bit) != value:
+            owner.cpu.eflags = flags ^ self._bit
 
 
 class Registers:
@@ -73,10 +74,10 @@ class Registers:
     cs, ds, es, ss = _Segment(CS), _Segment(DS), _Segment(ES), _Segment(SS)
     carry, zero, interrupts_enabled = _Flag(CF), _Flag(ZF), _Flag(INTERRUPT_FLAG)
 
-    def __init__(self, cpu: GuestCpu, memory: Memory) -> None:
+    def __init__(self, cpu: Processor, memory: Memory) -> None:
         self.cpu = cpu
-        self.general = cpu.engine.state.registers
-        self.segments = list(cpu.engine.state.segments)
+        self.general = cpu.registers
+        self.segments = cpu.segments
         self._memory = memory
 
     @property
@@ -94,10 +95,6 @@ class Registers:
     @property
     def es_di(self) -> int:
         return Far(self.di, self.es).linear
-
-    @property
-    def is_in_interrupt_shadow(self) -> bool:
-        return bool(self.cpu.engine.state.hflags & INTERRUPT_SHADOW)
 
     def jump(self, target: Far) -> None:
         self.cpu.ip, self.cs = target
@@ -117,8 +114,9 @@ class Registers:
         return word
 
     def enter_handler(self, handler: Far) -> None:
-        self.push(self.cpu.eflags & 0xFFFF, self.cs, self.cpu.ip & 0xFFFF)
-        self.cpu.engine.state.system_flags &= ~(TRAP_FLAG | INTERRUPT_FLAG)
+        flags = self.cpu.eflags
+        self.push(flags & 0xFFFF, self.cs, self.cpu.ip & 0xFFFF)
+        self.cpu.eflags = flags & ~(TRAP_FLAG | INTERRUPT_FLAG)
         self.jump(handler)
 
     def leave_handler(self) -> None:

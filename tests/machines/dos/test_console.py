@@ -4,6 +4,7 @@ import signal
 import subprocess
 import termios
 
+import pyte
 import pytest
 
 from emu87.machines.dos.machine import DosMachine
@@ -192,7 +193,9 @@ def test_terminal_gets_single_keys_edited_lines_and_the_code_page(pc, terminal):
         dos.write(1, b"\xc9\xe3\xf8")
         draw(dos, 0, 5, b"\x01!")
     assert termios.tcgetattr(slave) == modes
-    assert shown(master, b"!").decode().endswith("╔π°\x1b[2A\r\x1b[5C☺!")
+    screen = pyte.Screen(80, 25)
+    pyte.ByteStream(screen).feed(shown(master, b"!"))
+    assert [line.rstrip() for line in screen.display[:3]] == ["é2   ☺!", "", "╔π°"]
 
 
 @pytest.mark.parametrize("waiting", ["dos 0800h", "jmp $"])

@@ -133,7 +133,7 @@ def test_bad_programs_are_refused_by_cause(pc, image, cause):
 @pytest.mark.parametrize(
     "source, cause",
     [
-        ("mov ax, 13h\nint 10h", "graphics .* mode 13h at ....:0103: int 0x10"),
+        ("mov ax, 4F02h\nint 10h", "Super VGA .* at ....:0103: int 0x10"),
         ("mov eax, cr0\ninc ax\nmov cr0, eax\njmp $", "DOS extenders"),
         ("ud2", "invalid instruction at ....:0100"),
         ("jmp 0D000h:0", "invalid instruction at D000:0000"),

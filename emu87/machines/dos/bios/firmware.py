@@ -3,11 +3,10 @@
 import struct
 from functools import cache
 
-from unicorn import Uc
-
 from emu87.chips import Chip
 from emu87.machines.dos import layout
 from emu87.machines.dos.registers import Far
+from emu87.machines.launch import EMPTY_SOCKET
 from emu87.machines.memory import Memory
 from emu87.machines.x86 import INT
 
@@ -20,30 +19,15 @@ _CPM_CALL = bytes.fromhex(
     "8b4602 874604 894602 5d"  # make a far return address of the PSP's segment and the near one
     "88cc cd21 cb"  # MOV AH, CL; INT 21h; RETF
 )
-_MEGABYTE = 0x100000
 _HANDLERS = Far(0x1000, layout.ROM)
 _HANDLER_SIZE = 4
 _FREE_VECTORS = range(0x60, 0x67)
-_PC_XT, _PC_AT = 0xFE, 0xFC
-_EQUIPMENT = 0x0022  # a colour display of 80 columns, and a coprocessor
+_COLOUR_DISPLAY, _COPROCESSOR = 0x0020, 0x0002
 _KEY_BUFFER = range(0x1E, 0x3E)
 _ENHANCED_KEYBOARD = 0x10
 
 
-def install(uc: Uc, memory: Memory, chip: Chip) -> None:
-    uc.mem_map(0, _MEGABYTE)
-    # Addresses wrap at a megabyte, which EXEPACK's unpacker relies on.
-    uc.mmio_map(
-        _MEGABYTE,
-        0x10000,
-        lambda _, offset, size, __: memory.read_int(offset, size),
-        None,
-        lambda _, offset, size, value, __: memory.write_int(offset, size, value),
-        None,
-    )
-    # An empty bus reads FF, which also stops a wild jump as an invalid instruction.
-    uc.mem_write(layout.END_OF_VIDEO << 4, b"\xff" * (_MEGABYTE - (layout.END_OF_VIDEO << 4)))
-
+def install(memory: Memory, chip: Chip) -> None:
     code = b"".join(bytes([INT, vector, _IRET, _IRET]) for vector in range(256))
     memory.write(_HANDLERS.linear, code)
     memory.write(CPM_ENTRY.linear, _CPM_CALL)
@@ -51,11 +35,10 @@ def install(uc: Uc, memory: Memory, chip: Chip) -> None:
     memory.write(0, b"".join(struct.pack("<2H", *handler) for handler in table))
 
     bios = layout.BiosData(memory)
-    bios.equipment, bios.kilobytes = _EQUIPMENT, layout.END_OF_RAM >> 6
+    bios.equipment = _COLOUR_DISPLAY | _COPROCESSOR * (chip is not EMPTY_SOCKET)
+    bios.kilobytes = layout.END_OF_RAM >> 6
     bios.key_buffer_head = bios.key_buffer_tail = bios.key_buffer_start = _KEY_BUFFER.start
     bios.key_buffer_end, bios.keyboard_type = _KEY_BUFFER.stop, _ENHANCED_KEYBOARD
-    bios.release_date = b"01/10/86"
-    bios.model = _PC_XT if chip.has_interrupt_mask else _PC_AT
 
 
 @cache

@@ -1,29 +1,40 @@
 """Tells a program that waits for a key from one that looks for a key while it works."""
 
+from collections import deque
 from zlib import crc32
 
+from emu87.machines.dos.hardware.board import Board
 from emu87.machines.dos.layout import END_OF_RAM, FIRST_BLOCK
+from emu87.machines.launch import SECOND
 from emu87.machines.machine import Machine
 
 _SAMPLING = 64
 _ENDLESS_LOOKS = 50_000
+_REMEMBERED_POLLS = 16
+_LIGHT_WORK = 50
 
 
 class Idling:
-    def __init__(self, machine: Machine) -> None:
-        self._machine = machine
-        self._events = self._x87_work = self._looks = 0
+    def __init__(self, machine: Machine, board: Board) -> None:
+        self._machine, self._board = machine, board
+        self._events = self._work = self._polled_work = self._looks = 0
+        self._polled_states: deque[int] = deque(maxlen=_REMEMBERED_POLLS)
+        self.has_computed = False
+        """Between the last two calls of `is_circling`."""
+        self._first_look = 0, 0
+        """Since the last key: its time, and the work that had been done."""
         self._states: set[int] = set()
-        self.looks_again = False
+        self._looks_again = False
         """Nothing has happened since the last look."""
         self.is_waiting = False
         """The program goes round in a circle."""
 
     def note_look(self) -> None:
-        machine = self._machine
-        events, x87_work = machine.irreversible_events, sum(machine.coprocessor.core.outcomes[:])
-        self.looks_again = events - self._events <= 1 and x87_work == self._x87_work
-        self._events, self._x87_work = events, x87_work
+        events, work = self._machine.irreversible_events, self._work_done()
+        self._looks_again = events - self._events <= 1 and work == self._work
+        self._events, self._work = events, work
+        if not self._looks:
+            self._first_look = self._machine.launch.clock(), work
         self._looks += 1
         if self.is_waiting or self._looks % _SAMPLING == 0:
             state = self._state()
@@ -35,10 +46,33 @@ class Idling:
         """A wait that counts as it goes never comes back to the same state."""
         return self._looks > _ENDLESS_LOOKS
 
+    @property
+    def wants_key(self) -> bool:
+        """It also does if it has been looking for a good while, with next to no work in between."""
+        started, work = self._first_look
+        is_light = self._work - work < _LIGHT_WORK * self._looks
+        dawdles = is_light and self._machine.launch.clock() - started > SECOND
+        return self._looks_again or self.is_waiting or self.is_endless or dawdles
+
     def note_key(self) -> None:
         self._looks, self.is_waiting = 0, False
         self._states.clear()
 
+    def is_circling(self) -> bool:
+        """For a program that makes no call: whether it is as it was at a recent poll."""
+        previous, self._polled_work = self._polled_work, self._work_done()
+        self.has_computed = self._polled_work != previous
+        if self.has_computed:
+            return False
+        state = self._state()
+        is_known = state in self._polled_states
+        self._polled_states.append(state)
+        return is_known
+
+    def _work_done(self) -> int:
+        """A count of x87 instructions and of drawing."""
+        return int(sum(self._machine.coprocessor.core.outcomes[:]) + self._board.vga.planes.changes)
+
     def _state(self) -> int:
-        memory = self._machine.memory.read(FIRST_BLOCK << 4, END_OF_RAM - FIRST_BLOCK << 4)
+        memory = self._board.ram[FIRST_BLOCK << 4 : END_OF_RAM << 4]
         return hash((crc32(memory), *map(self._machine.cpu.register, range(8))))

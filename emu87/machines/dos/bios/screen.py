@@ -1,20 +1,15 @@
-"""The text screen in video memory, which DOS, the BIOS and programs themselves write on."""
+"""The screen as rows of characters, which DOS, the BIOS and programs themselves write on."""
 
-import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 from emu87.machines.dos import layout
-from emu87.machines.dos.host.streams import Stream
-from emu87.machines.dos.host.transcript import COLUMNS, ROWS, Transcript
+from emu87.machines.dos.bios.adapter import Adapter
+from emu87.machines.dos.bios.canvas import shifted
+from emu87.machines.dos.bios.teletype import PLAIN, Teletype, blanks
+from emu87.machines.dos.host.view import View
 from emu87.machines.memory import Memory
-
-COLOUR_MODE, MONOCHROME_MODE = 3, 7
-CHARACTER_HEIGHT = 16
-_PLAIN = 0x07
-_ROW_SIZE = 2 * COLUMNS
-_TAB_STOP = 8
-_AS_SPACES = bytes.maketrans(b"\x00\xff", b"  ")
-_PIECES = re.compile(rb"[\a\b\t\n\r]|[^\a\b\t\n\r]+")
+from emu87.native.pc import Shortcuts
 
 
 class Window(NamedTuple):
@@ -25,132 +20,196 @@ class Window(NamedTuple):
 
 
 class Screen:
-    def __init__(self, memory: Memory, stream: Stream) -> None:
-        self._memory = memory
-        self._bios = bios = layout.BiosData(memory)
-        self._transcript = Transcript(stream)
-        self._address = layout.COLOUR_TEXT << 4
+    """In a graphics mode it draws the characters, and keeps them too, so that prompts are shown."""
+
+    def __init__(self, memory: Memory, adapter: Adapter, view: View, shortcuts: Shortcuts) -> None:
+        self._memory, self._adapter, self._view = memory, adapter, view
+        self._shortcuts = shortcuts
+        self._drawn = bytearray()
         self._shown = self._polled = b""
-        bios.columns, bios.last_row, bios.page_size = COLUMNS, ROWS - 1, 0x1000
-        bios.character_height, bios.cursor_shape = CHARACTER_HEIGHT, 0x0607
-        bios.video_options = 0x0960  # a VGA with 256 KiB and a colour monitor
-        self.set_mode(COLOUR_MODE)
+        self._spool_start = 0, 0
+        self._after_last_character: int | None = None
+        self._follow_adapter()
 
-    def set_mode(self, mode: int) -> None:
-        monochrome = mode == MONOCHROME_MODE
-        self._address = (layout.MONOCHROME_TEXT if monochrome else layout.COLOUR_TEXT) << 4
-        self._bios.video_mode = MONOCHROME_MODE if monochrome else COLOUR_MODE
-        self._bios.video_port = 0x3B4 if monochrome else 0x3D4
-        self._memory.write(self._address, _blanks(ROWS * COLUMNS, _PLAIN))
-        self.cursor = 0, 0
+    def set_mode(self, number: int) -> None:
         self.update()
+        self._view.show(blanks(len(self._shown) // 2))
+        self._adapter.set_mode(number)
+        self._follow_adapter()
 
-    @property
-    def cursor(self) -> tuple[int, int]:
-        row, column = divmod(self._bios.cursor, 0x100)
-        return min(row, ROWS - 1), min(column, COLUMNS - 1)
+    def set_character_height(self, height: int, rows: int | None = None) -> None:
+        self.update()
+        self._adapter.set_character_height(height, rows)
+        self._follow_adapter()
 
-    @cursor.setter
-    def cursor(self, place: tuple[int, int]) -> None:
-        self._bios.cursor = place[0] << 8 | place[1]
+    def _follow_adapter(self) -> None:
+        self.rows, self.columns = self._adapter.rows, self._adapter.columns
+        self._drawn = bytearray(blanks(self.rows * self.columns))
+        self._view.resize(self.rows, self.columns)
+        self._shown = self._cells()
+        self._view.show(self._shown)
+
+    def cursor(self, page: int | None = None) -> tuple[int, int]:
+        row, column = divmod(self._adapter.cursor(page), 0x100)
+        return min(row, self.rows - 1), min(column, self.columns - 1)
+
+    def move_cursor(self, page: int, place: int) -> None:
+        """What it leaves behind is shown, unless a line is being written a character at a time."""
+        if place != self._after_last_character:
+            self.update()
+        self._after_last_character = None
+        self._adapter.set_cursor(place, page)
 
     # Showing what is in video memory.
 
     def update(self) -> None:
         if (cells := self._cells()) != self._shown:
             self._shown = cells
-            self._transcript.show(_rows(cells))
+            self._view.show(cells)
 
     def update_if_still(self) -> None:
         """For any moment, at which the program may be half way through a line or a scroll."""
         previous, self._polled = self._polled, self._cells()
         if self._polled == previous:
             self.update()
+        self._view.show_cursor(self._adapter.visible_cursor())
 
     def update_to_cursor(self) -> None:
         self.update()
-        self._transcript.follow_cursor(*self.cursor)
+        self._view.follow_cursor(*self.cursor())
+        self._view.show_cursor(self._adapter.visible_cursor())
+
+    def reveal_cursor(self) -> None:
+        """For the debugger's prompt."""
+        self._view.reveal_cursor()
 
     def leave(self) -> None:
-        self.update_to_cursor()
-        self._transcript.leave()
-
-    # Changing it.
-
-    def teletype(self, data: bytes) -> None:
-        """Write at the cursor and move it on. These bytes reach the host unchanged."""
         self.update()
-        row, column = self.cursor
-        self._transcript.move_to(row, column)
-        cells = bytearray(self._shown)
-        for piece in _PIECES.findall(data):
-            if piece == b"\r":
-                column = 0
-            elif piece == b"\n":
-                row += 1
-            elif piece == b"\b":
-                column = max(column - 1, 0)
-            elif piece != b"\a":
-                text = b" " * (_TAB_STOP - column % _TAB_STOP) if piece == b"\t" else piece
-                start = row * COLUMNS + column
-                row, column = divmod(start + len(text), COLUMNS)
-                cells += _blanks((row + 1) * COLUMNS - len(cells) // 2, _PLAIN)
-                cells[2 * start : 2 * (start + len(text)) : 2] = text
-        cells += _blanks((row + 1) * COLUMNS - len(cells) // 2, _PLAIN)
-        self._shown, row = bytes(cells[-ROWS * _ROW_SIZE :]), min(row, ROWS - 1)
-        self._memory.write(self._address, self._shown)
-        self.cursor = row, column
-        self._transcript.write(data, _rows(self._shown), row, column)
+        self._view.follow_cursor(*self.cursor())
+        self._view.leave()
+
+    # Text that flows from the cursor.
+
+    def teletype(
+        self,
+        data: bytes,
+        write: Callable[[Teletype, bytes], None] = Teletype.write,
+        colour: int = PLAIN,
+        page: int | None = None,
+    ) -> None:
+        """These bytes reach redirected output unchanged. The colour is for graphics modes."""
+        self.update()
+        adapter = self._adapter
+        page = adapter.page if page is None else page
+        start = self.cursor(page)
+        teletype = Teletype(self._cells(page), self.columns, start)
+        write(teletype, data)
+        cells = teletype.screen
+        self._store(page, 0, cells)
+        adapter.set_cursor(teletype.row << 8 | teletype.column, page)
+        if adapter.canvas:
+            self._draw_flow(page, teletype, colour)
+        if page == adapter.page:
+            self._shown = cells
+            self._view.write(data, start, teletype.cells, (teletype.row, teletype.column))
+
+    def open_spool(self, handle: int | None) -> None:
+        """After a call that wrote text, the C may serve more like it, until `close_spool`."""
+        adapter = self._adapter
+        if self._shortcuts.is_on and not adapter.canvas:
+            self._spool_start = self.cursor()
+            cursor = layout.CURSORS + 2 * adapter.page
+            address = adapter.address(adapter.page)
+            self._shortcuts.open_spool(handle, address, self._shown, self.columns, cursor)
+
+    def close_spool(self) -> bool:
+        """Show what the C has put on the screen. False if there was nothing."""
+        if data := self._shortcuts.close_spool():
+            teletype = Teletype(self._shown, self.columns, self._spool_start)
+            teletype.write(data)
+            self._shown = teletype.screen
+            self._adapter.set_cursor(self._adapter.cursor())
+            end = teletype.row, teletype.column
+            self._view.write(data, self._spool_start, teletype.cells, end)
+        return bool(data)
+
+    def _draw_flow(self, page: int, teletype: Teletype, colour: int) -> None:
+        if teletype.scrolled:
+            self._scroll_canvas(Window(0, 0, self.rows - 1, self.columns - 1), teletype.scrolled, 0)
+        gone = teletype.scrolled * self.columns
+        for cells, attribute in teletype.written:
+            ink = colour if attribute is None else attribute
+            for cell in range(max(cells.start, gone), cells.stop):
+                self._adapter.draw(page, cell - gone, teletype.cells[2 * cell], ink)
+
+    # Cells and windows.
+
+    def read_cell(self, page: int) -> int:
+        position = self._position(page)
+        if self._adapter.canvas:
+            return self._adapter.recognise(page, position)
+        return self._memory.read_int(self._adapter.address(page) + 2 * position, 2)
+
+    def repeat(self, page: int, character: int, count: int, attribute: int, paints: bool) -> None:
+        """Write at the cursor, which stays. Unless it `paints`, text keeps its colour."""
+        start, canvas = self._position(page), self._adapter.canvas
+        count = min(count, self.rows * self.columns - start)
+        cells = bytearray([character, PLAIN if canvas else attribute]) * count
+        if canvas:
+            for cell in range(start, start + count):
+                self._adapter.draw(page, cell, character, attribute)
+        elif not paints:
+            cells[1::2] = self._cells(page)[2 * start + 1 : 2 * (start + count) : 2]
+        self._store(page, start, bytes(cells))
+        self._after_last_character = self._adapter.cursor(page) + 1
 
     def clear(self) -> None:
-        self.scroll(Window(0, 0, ROWS, COLUMNS), 0, _PLAIN)
-        self.cursor = 0, 0
-
-    def read_cell(self) -> int:
-        return self._memory.read_int(self._address + self._cursor_offset(), 2)
-
-    def repeat(self, character: int, attribute: int | None, count: int) -> None:
-        """Write at the cursor, and leave it where it is."""
-        start = self._cursor_offset()
-        cells = bytearray(self._cells()[start : start + 2 * count])
-        cells[::2] = bytes([character]) * (len(cells) // 2)
-        if attribute is not None:
-            cells[1::2] = bytes([attribute]) * (len(cells) // 2)
-        self._memory.write(self._address + start, bytes(cells))
+        self.scroll(Window(0, 0, self.rows, self.columns), 0, 0 if self._adapter.canvas else PLAIN)
+        self._adapter.set_cursor(0)
 
     def scroll(self, window: Window, lines: int, attribute: int) -> None:
         """Up, or down for a negative count. No lines at all clears the window."""
         self.update()
-        top, left, bottom, right = map(min, window, (ROWS - 1, COLUMNS - 1) * 2)
+        window = Window(*map(min, window, (self.rows - 1, self.columns - 1) * 2))
+        top, left, bottom, right = window
         if top > bottom or left > right:
             return
-        cells = bytearray(self._shown)
+        if self._adapter.canvas:
+            self._scroll_canvas(window, lines, attribute)
+            attribute = PLAIN
+        cells, size = bytearray(self._shown), 2 * self.columns
         spans = [
-            slice(row * _ROW_SIZE + 2 * left, row * _ROW_SIZE + 2 * right + 2)
-            for row in range(top, bottom + 1)
+            slice(start + 2 * left, start + 2 * right + 2)
+            for start in range(top * size, bottom * size + 1, size)
         ]
-        for row, span in enumerate(spans):
-            kept = lines and 0 <= row + lines < len(spans)
-            blank = _blanks(right + 1 - left, attribute)
-            cells[span] = self._shown[spans[row + lines]] if kept else blank
-        self._memory.write(self._address, bytes(cells))
+        before, blank = [self._shown[span] for span in spans], blanks(right + 1 - left, attribute)
+        for span, row in zip(spans, shifted(before, lines, blank), strict=True):
+            cells[span] = row
         self._shown = bytes(cells)
+        self._store(self._adapter.page, 0, self._shown)
         if 0 < lines < len(spans):
-            self._transcript.scroll(top, bottom, lines, _rows(self._shown))
-        self._transcript.show(_rows(self._shown))
+            self._view.scroll(top, bottom, lines, self._shown)
+        else:
+            self._view.show(self._shown)
 
-    def _cells(self) -> bytes:
-        return self._memory.read(self._address, ROWS * _ROW_SIZE)
+    def _scroll_canvas(self, window: Window, lines: int, colour: int) -> None:
+        adapter, height = self._adapter, self._adapter.character_height
+        assert adapter.canvas
+        pixel_lines = range(window.top * height, (window.bottom + 1) * height)
+        columns = range(window.left, window.right + 1)
+        adapter.canvas.scroll(adapter.page, columns, pixel_lines, lines * height, colour)
 
-    def _cursor_offset(self) -> int:
-        row, column = self.cursor
-        return row * _ROW_SIZE + 2 * column
+    def _position(self, page: int) -> int:
+        row, column = self.cursor(page)
+        return row * self.columns + column
 
+    def _cells(self, page: int | None = None) -> bytes:
+        if self._adapter.canvas:
+            return bytes(self._drawn)
+        return self._adapter.text(page)
 
-def _blanks(count: int, attribute: int) -> bytes:
-    return bytes([ord(" "), attribute]) * count
-
-
-def _rows(cells: bytes) -> list[bytes]:
-    text = cells[::2].translate(_AS_SPACES)
-    return [text[start : start + COLUMNS] for start in range(0, len(text), COLUMNS)]
+    def _store(self, page: int, position: int, cells: bytes) -> None:
+        if self._adapter.canvas:
+            self._drawn[2 * position : 2 * position + len(cells)] = cells
+        else:
+            self._memory.write(self._adapter.address(page) + 2 * position, cells)

@@ -1,28 +1,27 @@
-"""The PC's time of day, its CMOS clock and its timer chip."""
+"""The PC's time of day and its CMOS clock."""
 
 import time
 from collections.abc import Callable
 
 from emu87.alu import bcd
-from emu87.machines.dos.layout import BiosData
+from emu87.machines.dos.hardware import timer
+from emu87.machines.dos.hardware.ports import Ports
 from emu87.machines.launch import SECOND
 
-_TIMER_HERTZ = 1_193_180
-_TICKS_A_DAY = 0x1800B0
+_CMOS_INDEX, _CMOS_DATA, _NMI_MASK = 0x70, 0x71, 0x80
 _FIRST_DATE, _LAST_DATE = (1980, 1, 1, 0, 0, 0), (2107, 12, 31, 23, 59, 58)
 _CMOS_RATE, _CMOS_UPDATING, _CMOS_24_HOURS_IN_BCD, _CMOS_BATTERY_GOOD = 0x26, 0x80, 0x02, 0x80
 
 
 class Clock:
-    def __init__(self, source: Callable[[], int], bios: BiosData) -> None:
+    def __init__(self, ports: Ports, source: Callable[[], int]) -> None:
         self._source = source
-        self._bios = bios
-        self._adjustment = 0
+        self._adjustment = self._cmos_index = 0
         start = source()
         moment = time.localtime(start // SECOND)
         seconds = 3600 * moment.tm_hour + 60 * moment.tm_min + moment.tm_sec
         self._midnight = start - start % SECOND - seconds * SECOND
-        self._counted = self._announced = bios.ticks = self._ticks()
+        ports.writers[_CMOS_INDEX], ports.readers[_CMOS_DATA] = self._select, self._cmos_register
 
     def now(self) -> tuple[time.struct_time, int]:
         """Local time, and hundredths of a second."""
@@ -40,7 +39,10 @@ class Clock:
         self._adjustment = (seconds - self._source() // SECOND) * SECOND
         return True
 
-    def cmos_register(self, index: int) -> int:
+    def _select(self, index: int) -> None:
+        self._cmos_index = index & ~_NMI_MASK
+
+    def _cmos_register(self) -> int:
         """As the AT's BIOS sets up its MC146818. The rest of the chip's memory holds zeros."""
         now, hundredths = self.now()
         century, year = divmod(now.tm_year, 100)
@@ -57,25 +59,11 @@ class Clock:
             0x0D: _CMOS_BATTERY_GOOD,
             0x32: bcd.digits(century),
         }
-        return registers.get(index, 0)
+        return registers.get(self._cmos_index, 0)
 
     def timer_cycles(self) -> int:
-        return (self._source() - self._midnight) * _TIMER_HERTZ // SECOND
-
-    def take_tick(self) -> bool:
-        """Whether a timer interrupt is due. Those that were missed are not made up for."""
-        previous, self._announced = self._announced, self._ticks()
-        return self._announced != previous
-
-    def count_ticks(self) -> None:
-        """Bring the BIOS's counter up to date."""
-        previous, self._counted = self._counted, self._ticks()
-        days, self._bios.ticks = divmod(self._bios.ticks + self._counted - previous, _TICKS_A_DAY)
-        if days:
-            self._bios.past_midnight = 1
-
-    def _ticks(self) -> int:
-        return self.timer_cycles() >> 16
+        """Since midnight."""
+        return (self._source() - self._midnight) * timer.HERTZ // SECOND
 
 
 def pack_timestamp(seconds: float) -> int:

@@ -1,10 +1,12 @@
 """How the coprocessor's error signal reaches the CPU: by NMI in a PC, by IRQ13 in a PC/AT."""
 
+from emu87.machines.dos.hardware.interrupts import COPROCESSOR_LINE, Interrupts
 from emu87.machines.dos.hardware.ports import Ports
 from emu87.machines.dos.registers import Registers
 from emu87.machines.machine import Machine
 
 NMI, IRQ13 = 0x02, 0x75
+_RESET_PORT = 0xF1
 _FUTILE_INTERRUPTS = 200
 
 
@@ -13,14 +15,18 @@ class ErrorLine:
     they do once an AT's handler has written to port F0, until the exception has been cleared.
     """
 
-    def __init__(self, machine: Machine, ports: Ports, registers: Registers) -> None:
+    def __init__(
+        self, machine: Machine, ports: Ports, interrupts: Interrupts, registers: Registers
+    ) -> None:
         self._machine = machine
         self._core = machine.coprocessor.core
-        self._ports = ports
+        self._interrupts = interrupts
         self._registers = registers
         self._requested = False
         self._last_cause = 0, 0
         self._repeats = 0
+        if not machine.chip.has_interrupt_mask:
+            ports.writers[_RESET_PORT] = self._reset_chip
 
     def take_interrupt(self) -> int | None:
         """The vector that the CPU must take now, if any."""
@@ -33,11 +39,17 @@ class ErrorLine:
         if not self._requested:
             return None
         is_nmi = core.chip.has_interrupt_mask
-        if not is_nmi and not (self._registers.interrupts_enabled and self._ports.passes_irq13):
+        is_unmasked = self._interrupts.is_unmasked(COPROCESSOR_LINE)
+        if not is_nmi and not (self._registers.interrupts_enabled and is_unmasked):
             return None
         self._requested = False
         self._check_progress()
-        return NMI if is_nmi else IRQ13
+        return NMI if is_nmi else self._interrupts.vector(COPROCESSOR_LINE)
+
+    def _reset_chip(self, _: int) -> None:
+        self._core.stack.reset()
+        # An 80387 comes out of reset with its error line raised, as a way to tell it apart.
+        self._core.ignores_error = True
 
     def _check_progress(self) -> None:
         """A handler that reloads the flags which it should clear is called again for ever."""

@@ -1,10 +1,10 @@
 """What the BIOS and DOS do for a program: one module for each family of calls."""
 
 from emu87.machines.dos.bios import firmware
-from emu87.machines.dos.errors import Code, DosError, Stop, Unserved
+from emu87.machines.dos.errors import Code, DosError, Interrupted, Stop, Unserved
 from emu87.machines.dos.pc import Pc
+from emu87.machines.dos.services.bios import colours, fonts, video
 from emu87.machines.dos.services.bios import system as bios
-from emu87.machines.dos.services.bios import video
 from emu87.machines.dos.services.kernel import (
     characters,
     directories,
@@ -16,11 +16,11 @@ from emu87.machines.dos.services.kernel import (
 )
 from emu87.machines.dos.services.table import DOS, Call
 
-_SERVICES = {
-    call: service
-    for family in (bios, characters, directories, emulator, fcbs, files, programs, system, video)
-    for call, service in family.serves.items()
-}
+_FAMILIES = (
+    *(bios, colours, fonts, video),
+    *(characters, directories, emulator, fcbs, files, programs, system),
+)
+_SERVICES = {call: service for family in _FAMILIES for call, service in family.serves.items()}
 _HAVE_FUNCTIONS = {call[0] for call in _SERVICES if len(call) > 1}
 _HAVE_SUBFUNCTIONS = {call[:2] for call in _SERVICES if len(call) > 2}
 _FIRST_WITH_STATUS = 0x38
@@ -37,6 +37,14 @@ def interrupt(pc: Pc, vector: int) -> None:
         serve(pc, vector)
 
 
+def take_request(pc: Pc) -> bool:
+    """Take the interrupt that the controllers offer, if there is one."""
+    vector = pc.board.interrupts.take()
+    if vector is not None:
+        interrupt(pc, vector)
+    return vector is not None
+
+
 def serve(pc: Pc, vector: int) -> None:
     """Do the work of the ROM's handler, on the registers of its caller."""
     r = pc.registers
@@ -46,11 +54,15 @@ def serve(pc: Pc, vector: int) -> None:
         if service is None:
             raise Unserved
         pc.machine.irreversible_events += not service.is_reversible
+        pc.flush()
         if vector == DOS and r.ah >= _FIRST_WITH_STATUS:
             r.carry = False
         service.handler(pc, r)
     except DosError as error:
         _report(pc, error.code)
+    except Interrupted:
+        r.enter_handler(firmware.rom_handler(vector))
+        take_request(pc)
     except Unserved:
         _refuse(pc, call)
     except Stop as stop:

@@ -4,21 +4,22 @@ from emu87.alu import bcd
 from emu87.alu.words import exception_names
 from emu87.hook.vectors import DIVIDE_ERROR, INVALID_OPCODE, SINGLE_STEP
 from emu87.machines.dos.bios import firmware
+from emu87.machines.dos.bios.keyboard import KEYSTROKE, USER_TIMER
+from emu87.machines.dos.bios.ticks import TIMER
 from emu87.machines.dos.errors import Stop
 from emu87.machines.dos.hardware.error_line import IRQ13, NMI
+from emu87.machines.dos.hardware.interrupts import TIMER_LINE
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Registers
 from emu87.machines.dos.services.table import Services
 from emu87.machines.machine import describe_exception
 
-TIMER = 0x08
-_USER_TIMER = 0x1C
 _SYSTEM, _KEYBOARD, _PRINTER, _CLOCK, _MOUSE = 0x15, 0x16, 0x17, 0x1A, 0x33
 _PRINTER_READY = 0x90
 _UNSUPPORTED = 0x86
 
 serves = Services()
-serves.ignore((SINGLE_STEP,), (0x03,), (0x04,), (0x09,), (0x1B,), (_USER_TIMER,))
+serves.ignore((SINGLE_STEP,), (0x03,), (0x04,), (0x1B,), (USER_TIMER,))
 serves.ignore((_KEYBOARD, 0x03), (_KEYBOARD, 0x55), (_MOUSE,))  # key rate; resident programs
 
 
@@ -41,9 +42,14 @@ def invalid_opcode(pc: Pc, r: Registers) -> None:
 
 @serves(TIMER, reversible=True)
 def timer_tick(pc: Pc, r: Registers) -> None:
-    pc.clock.count_ticks()
-    pc.ports.timer_in_service = False
-    _pass_on(pc, _USER_TIMER)
+    pc.ticks.count(in_handler=True)
+    pc.board.interrupts.end(TIMER_LINE)
+    _pass_on(pc, USER_TIMER)
+
+
+@serves(KEYSTROKE)
+def keystroke(pc: Pc, r: Registers) -> None:
+    pc.keyboard.handle_interrupt()
 
 
 @serves(IRQ13, reversible=True)
@@ -73,8 +79,8 @@ def memory_size(pc: Pc, r: Registers) -> None:
 @serves(_SYSTEM, 0x86)
 def wait(pc: Pc, r: Registers) -> None:
     pc.screen.update()
-    pc.machine.watchdog.sleep((r.cx << 16 | r.dx) / 1e6)
-    pc.clock.count_ticks()
+    pc.sleep((r.cx << 16 | r.dx) / 1e6)
+    pc.ticks.count()
     r.carry = False
 
 
@@ -100,14 +106,14 @@ def absent_feature(pc: Pc, r: Registers) -> None:
 @serves(_KEYBOARD, 0x00)
 @serves(_KEYBOARD, 0x10)
 def read_key(pc: Pc, r: Registers) -> None:
-    r.ax = pc.keyboard.take()
+    r.ax = pc.keyboard.take(can_restart=True)
 
 
 @serves(_KEYBOARD, 0x01)
 @serves(_KEYBOARD, 0x11)
 def peek_key(pc: Pc, r: Registers) -> None:
     pc.screen.update()
-    key = pc.keyboard.peek(as_typed=True)
+    key = pc.keyboard.peek(holds_back=True)
     r.zero = key is None
     if key is not None:
         r.ax = key
@@ -121,8 +127,7 @@ def shift_keys(pc: Pc, r: Registers) -> None:
 
 @serves(_KEYBOARD, 0x05)
 def store_key(pc: Pc, r: Registers) -> None:
-    pc.keyboard.press(r.cx)
-    r.al = 0
+    r.al = not pc.keyboard.buffer.push(r.cx)
 
 
 @serves(_PRINTER)
@@ -134,14 +139,14 @@ def printer(pc: Pc, r: Registers) -> None:
 
 @serves(_CLOCK, 0x00)
 def read_ticks(pc: Pc, r: Registers) -> None:
-    pc.clock.count_ticks()
+    pc.ticks.count()
     r.cx, r.dx = divmod(pc.bios.ticks, 0x10000)
     r.al, pc.bios.past_midnight = pc.bios.past_midnight, 0
 
 
 @serves(_CLOCK, 0x01)
 def set_ticks(pc: Pc, r: Registers) -> None:
-    pc.clock.count_ticks()
+    pc.ticks.count()
     pc.bios.ticks = r.cx << 16 | r.dx
 
 

@@ -3,8 +3,9 @@
 from contextlib import suppress
 from functools import partial
 
-from emu87.machines.dos.bios.keyboard import END_OF_FILE, ENTER, edit_line
 from emu87.machines.dos.errors import DosError, Stop
+from emu87.machines.dos.host.input import END_OF_FILE, ENTER
+from emu87.machines.dos.kernel.console import edit_line
 from emu87.machines.dos.kernel.handles import STANDARD_INPUT, STANDARD_OUTPUT
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Registers
@@ -18,12 +19,12 @@ serves = Services()
 
 def _write(pc: Pc, data: bytes, handle: int = STANDARD_OUTPUT) -> None:
     with suppress(DosError):  # these calls have no way to fail
-        pc.handles[handle].write(data)
+        pc.write(handle, data)
 
 
 @serves(DOS, 0x01)
 def read_with_echo(pc: Pc, r: Registers) -> None:
-    r.al = pc.take_character()
+    r.al = pc.take_character(can_restart=True)
     if r.al != END_OF_FILE:
         _write(pc, bytes([r.al]))
 
@@ -32,6 +33,12 @@ def read_with_echo(pc: Pc, r: Registers) -> None:
 def write_character(pc: Pc, r: Registers) -> None:
     _write(pc, bytes([r.dl]))
     r.al = r.dl
+
+
+@serves(0x29)
+def write_to_console(pc: Pc, r: Registers) -> None:
+    pc.console.write(bytes([r.al]))
+    pc.console.expect_more(None)
 
 
 @serves(DOS, 0x03, reversible=True)
@@ -51,13 +58,13 @@ def direct_console(pc: Pc, r: Registers) -> None:
         write_character(pc, r)
     else:
         r.zero = not pc.handles[STANDARD_INPUT].has_input()
-        r.al = 0 if r.zero else pc.take_character()
+        r.al = 0 if r.zero else pc.take_character(can_restart=True)
 
 
 @serves(DOS, 0x07)
 @serves(DOS, 0x08)
 def read_character(pc: Pc, r: Registers) -> None:
-    r.al = pc.take_character()
+    r.al = pc.take_character(can_restart=True)
 
 
 @serves(DOS, 0x09)

@@ -9,9 +9,10 @@ from emu87.machines.dos.errors import Stop, Unserved
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Far, Registers
 from emu87.machines.dos.services.table import Services
+from emu87.machines.launch import EMPTY_SOCKET
 from emu87.machines.x86 import INT, INT_LENGTH, NOP
 
-_FIRST_ESCAPE, _WITH_SEGMENT, _LONE_WAIT, _SHORTCUT = 0x34, 0x3C, 0x3D, 0x3E
+_FIRST_ESCAPE, _WITH_SEGMENT, LONE_WAIT, _SHORTCUT = 0x34, 0x3C, 0x3D, 0x3E
 _PLAIN_WAIT_HANDLER = bytes.fromhex("fb 9b cf")  # STI; WAIT; IRET
 
 serves = Services()
@@ -19,15 +20,17 @@ serves = Services()
 
 def only_waits(pc: Pc, vector: int, handler: Far) -> bool:
     """QuickBASIC calls such a handler after every statement. The patch does the same, faster."""
-    return vector == _LONE_WAIT and pc.memory.read(handler.linear, 3) == _PLAIN_WAIT_HANDLER
+    return vector == LONE_WAIT and pc.memory.read(handler.linear, 3) == _PLAIN_WAIT_HANDLER
 
 
 def restore_instruction(pc: Pc, r: Registers) -> None:
     address = r.cpu.linear_ip - INT_LENGTH
     opcode, vector, following = pc.memory.read(address, 3)
-    if opcode != INT or not _FIRST_ESCAPE <= vector <= _LONE_WAIT:
+    if opcode != INT or not _FIRST_ESCAPE <= vector <= LONE_WAIT:
         raise Unserved  # the handler was called in some other way
-    if vector == _LONE_WAIT:
+    if pc.machine.chip is EMPTY_SOCKET and vector != LONE_WAIT:
+        raise Stop("the socket is empty, and the program has no emulator of its own for the x87")
+    if vector == LONE_WAIT:
         code = [*NOP, WAIT_BYTE]
     elif vector == _WITH_SEGMENT:
         segment = (DS, SS, CS, ES)[following >> 6]

@@ -93,7 +93,7 @@ def read(pc: Pc, r: Registers) -> None:
 
 @serves(DOS, 0x40)
 def write(pc: Pc, r: Registers) -> None:
-    r.ax = pc.handles[r.bx].write(pc.memory.read(r.ds_dx, r.cx))
+    r.ax = pc.write(r.bx, pc.memory.read(r.ds_dx, r.cx))
 
 
 @serves(DOS, 0x42)

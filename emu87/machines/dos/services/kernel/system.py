@@ -3,7 +3,6 @@
 import struct
 
 from emu87.machines.dos import layout
-from emu87.machines.dos.allowances import pose_as_8086
 from emu87.machines.dos.errors import Code, DosError
 from emu87.machines.dos.kernel.drive import DRIVE_NUMBER
 from emu87.machines.dos.pc import Pc
@@ -91,8 +90,6 @@ def get_verify(pc: Pc, r: Registers) -> None:
 @serves(DOS, 0x30, reversible=True)
 def get_version(pc: Pc, r: Registers) -> None:
     r.ax, r.bx, r.cx = _VERSION, 0xFF00, 0
-    if pc.machine.chip.has_interrupt_mask:
-        pose_as_8086(pc)  # this is a C run-time's first call, so it has been unpacked by now
 
 
 @serves(DOS, 0x33, 0x00, reversible=True)

@@ -1,0 +1,6 @@
+PC_SIZE: int
+READ_HOOK: int
+WRITE_HOOK: int
+INPUT_HOOK: int
+OUTPUT_HOOK: int
+INTERRUPT_HOOK: int
