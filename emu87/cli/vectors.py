@@ -1,17 +1,22 @@
 """`emu87 vectors`."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO
+from typing import IO, TYPE_CHECKING, Any
 
 import click
 
 from emu87.chips import MODERN, Chip
 from emu87.cli import options
 from emu87.cli.progress import progress_line
+from emu87.cli.selection import selection_options, words_in
 from emu87.errors import Error
+
+if TYPE_CHECKING:
+    from emu87.conformance.runners.records import Runner
+    from emu87.conformance.vector import Vector
 
 _PATH = click.Path(path_type=Path)
 _paths_argument = click.argument("paths", nargs=-1, type=_PATH, metavar="[PATH]...")
@@ -82,53 +87,124 @@ def generate(
     chip = chip or MODERN
     if host and chip is not MODERN:
         raise click.UsageError(f"--host records a modern x87, not the {chip.name}")
-    names = tuple(" ".join(mnemonics).lower().replace(",", " ").split())
+    names = words_in(mnemonics)
     code_bits = bits or (32 if chip.layout_follows_cpu else 16)
     recipe = generation.Recipe(chip, host, names, code_bits, seed)
     with generation.generate(recipe, count) as batches:
         _write_lines(output, (line for batch in batches for line in batch))
 
 
-@command.command(short_help="Write the bundled suite, or other files, as JSON Lines.")
-@options.model_option(default="all")
+@command.command(short_help="Write vectors as JSON Lines, or as SingleStepTests.")
+@options.model_option(default="all; modern for the bundled suite as singlestep")
+@selection_options
+@click.option(
+    "--format",
+    "format_name",
+    type=click.Choice(["jsonl", "singlestep"], case_sensitive=False),
+    default="jsonl",
+    show_default=True,
+    help="With singlestep, -o names a folder.",
+)
 @_output_option
 @_paths_argument
-def export(chip: Chip | None, output: Path, paths: tuple[Path, ...]) -> None:
-    """Write the bundled suite, or any files that conform takes, as JSON Lines.
+def export(format_name: str, output: Path, **choice: Any) -> None:
+    """Write the bundled suite, or any files that conform takes, for another harness.
+
+    singlestep is the JSON of the SingleStepTests suites, in a file for each opcode.
 
     \b
-    Example:
+    Examples:
       emu87 vectors export --model modern -o suite.jsonl
+      emu87 vectors export --model 8087 --format singlestep -o tests
     """
-    from emu87.conformance import jsonl, read_vectors
+    if format_name == "jsonl":
+        from emu87.conformance import jsonl
 
-    vectors = read_vectors(*paths, model=chip.name if chip else None)
-    _write_lines(output, map(jsonl.format_line, vectors))
+        _write_lines(output, map(jsonl.format_line, _chosen(None, **choice)))
+        return
+    if output == Path("-"):
+        raise click.UsageError("--format singlestep writes many files; give -o FOLDER")
+    from emu87.conformance import singlestep
+
+    written, left_out = singlestep.write_folder(output, _chosen(MODERN, **choice))
+    _tell(f"{written:,} tests to {output}", left_out, "that format")
+
+
+def _runner_options(command: options.Command) -> options.Command:
+    for decorate in (
+        _paths_argument,
+        click.option(
+            "-o", "--output", type=_PATH, required=True, metavar="FOLDER", help="Where to write."
+        ),
+        selection_options,
+        options.model_option(default="all in PATH; modern for the bundled suite"),
+    ):
+        command = decorate(command)
+    return command
 
 
 @command.command(short_help="Write a DOS program that runs vectors on a PC.")
-@options.model_option(default="all in PATH; modern for the bundled suite")
-@click.option("-o", "--output", type=_PATH, required=True, metavar="FOLDER", help="Where to write.")
-@_paths_argument
-def dos(chip: Chip | None, output: Path, paths: tuple[Path, ...]) -> None:
+@_runner_options
+def dos(output: Path, **choice: Any) -> None:
     """Write a DOS program that runs the bundled suite, or other vectors, on a PC or its emulator.
 
     Run X87TEST.COM there, and give the RESULTS.DAT that it writes to emu87 conform.
 
     \b
     Example:
-      emu87 vectors dos --model 80287 -o floppy
+      emu87 vectors dos --model 80287 --source manual,inference -o floppy
     """
-    from emu87.conformance import dos as runner
-    from emu87.conformance import read_vectors
+    from emu87.conformance.runners.dos import DOS
 
-    if not paths:
-        chip = chip or MODERN
-    model = chip.name if chip else None
-    written, left_out = runner.write_runner(output, read_vectors(*paths, model=model))
-    click.echo(f"Wrote {runner.RUNNER_NAME} and {written:,} vectors to {output}.")
+    _write_runner(DOS, output, _chosen(MODERN, **choice), "a PC in real mode")
+
+
+@command.command(short_help="Write an i386 Linux program that runs vectors elsewhere.")
+@_runner_options
+def linux(output: Path, **choice: Any) -> None:
+    """Write a static i386 Linux program that runs the bundled suite, or other vectors.
+
+    Run ./x87test in that folder, on any machine or under any emulator, and give the RESULTS.DAT
+    that it writes to emu87 conform.
+
+    \b
+    Example:
+      emu87 vectors linux -o board
+    """
+    from emu87.conformance.runners.linux import LINUX
+
+    _write_runner(LINUX, output, _chosen(MODERN, **choice), "the runner")
+
+
+def _chosen(
+    default: Chip | None,
+    chip: Chip | None,
+    mnemonics: tuple[str, ...],
+    sources: tuple[str, ...],
+    paths: tuple[Path, ...],
+) -> "Iterator[Vector]":
+    """`default` is the model for the bundled suite."""
+    from emu87.conformance.reading import find_files
+    from emu87.conformance.suites import Selection, selected
+
+    chip = chip or (None if paths else default)
+    selection = Selection(chip.name if chip else None, mnemonics, sources)
+    return selected(find_files(paths).files, selection)
+
+
+def _write_runner(
+    runner: "Runner", folder: Path, vectors: "Iterable[Vector]", machine: str
+) -> None:
+    from emu87.conformance.runners.records import write_folder
+
+    written, left_out = write_folder(runner, folder, vectors)
+    _tell(f"{runner.program_name} and {written:,} vectors to {folder}", left_out, machine)
+
+
+def _tell(written: str, left_out: int, taker: str) -> None:
+    click.echo(f"Wrote {written}.")
     if left_out:
-        click.echo(f"Left out {left_out:,} that a PC in real mode cannot be given.")
+        click.echo(f"Left out {left_out:,} that {taker} cannot be given.")
 
 
 def _write_lines(output: Path, lines: Iterable[str]) -> None:

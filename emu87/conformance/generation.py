@@ -24,6 +24,8 @@ from emu87.alu.words import (
 )
 from emu87.chips import CHIPS, Chip
 from emu87.conformance import jsonl
+from emu87.conformance.case import operand_size
+from emu87.conformance.families import check_mnemonics
 from emu87.conformance.leeway import with_leeway
 from emu87.conformance.operands import Operands
 from emu87.conformance.parallel import ordered_map
@@ -39,7 +41,6 @@ from emu87.conformance.vector import (
     instruction_of,
     is_empty,
 )
-from emu87.errors import Error
 from emu87.isa.decoder import LONGEST_INSTRUCTION, OPERAND_SIZE, decode
 from emu87.isa.disassembler import disassemble
 from emu87.isa.eflags import ARITHMETIC_FLAGS
@@ -74,14 +75,21 @@ class Recipe(NamedTuple):
 
 def generate(recipe: Recipe, count: int) -> AbstractContextManager[Iterator[list[str]]]:
     """Batches of lines. Each encoding comes once before chance picks the rest by instruction."""
-    _encodings(recipe.chip.name, recipe.mnemonics)  # both may fail, so before any output
+    check_mnemonics(recipe.mnemonics, recipe.chip)  # both may fail, so before any output
     open_target(HOST if recipe.from_host else EMU87)
-    starts = range(0, count, _BATCH_SIZE)
-    spans = (range(start, min(start + _BATCH_SIZE, count)) for start in starts)
-    return ordered_map(partial(_generate_span, recipe), spans)
+    return ordered_map(partial(_lines, recipe), spans(count))
 
 
-def _generate_span(recipe: Recipe, span: range) -> list[str]:
+def spans(count: int) -> Iterator[range]:
+    """The vectors' numbers, in the batches that can be made apart."""
+    return (range(start, min(start + _BATCH_SIZE, count)) for start in range(0, count, _BATCH_SIZE))
+
+
+def _lines(recipe: Recipe, span: range) -> list[str]:
+    return list(map(jsonl.format_line, vectors_in(recipe, span)))
+
+
+def vectors_in(recipe: Recipe, span: range) -> Iterator[Vector]:
     chip = recipe.chip
     if recipe.from_host:
         from emu87.conformance.targets.host import cpu_name
@@ -93,7 +101,6 @@ def _generate_span(recipe: Recipe, span: range) -> list[str]:
     tour = [number for group in groups for number in group]
     Random(recipe.seed).shuffle(tour)
     random = Operands(f"{recipe.seed} {span.start}")
-    lines = []
     for index in span:
         is_touring = index < len(tour)
         number = tour[index] if is_touring else random.choice(random.choice(groups))
@@ -101,9 +108,7 @@ def _generate_span(recipe: Recipe, span: range) -> list[str]:
         initial = _initial_state(random, chip, instruction, may_trap=not is_touring)
         name = f"{disassemble(instruction)} #{index}"
         vector = Vector(name, chip.name, recipe.bits, instruction.code, initial)
-        recorded = _recorded(vector._replace(source=source, credit=credit), target)
-        lines.append(jsonl.format_line(recorded))
-    return lines
+        yield _recorded(vector._replace(source=source, credit=credit), target)
 
 
 @cache
@@ -113,13 +118,7 @@ def _encodings(model: str, mnemonics: tuple[str, ...]) -> Sequence[list[int]]:
     for number, opcode in enumerate(opcodes_of(CHIPS[model])):
         if opcode is UNDEFINED or not opcode.is_stand_in:
             groups.setdefault(opcode, []).append(number)
-    known = {opcode.mnemonic for opcode in groups}
-    for mnemonic in mnemonics:
-        if mnemonic not in known:
-            unwaited = f"fn{mnemonic[1:]}"
-            hint = f"; it is fwait and then {unwaited}" if unwaited in known else ""
-            raise Error(f"{mnemonic!r} is no instruction of the {model} model{hint}")
-    return [group for op, group in groups.items() if op.mnemonic in (mnemonics or known)]
+    return [group for op, group in groups.items() if not mnemonics or op.mnemonic in mnemonics]
 
 
 def _instruction(random: Operands, chip: Chip, number: int, bits: int) -> Instruction:
@@ -180,8 +179,7 @@ def _memory(random: Operands, chip: Chip, instruction: Instruction) -> bytes:
         return b""
     memory = instruction.opcode.memory
     layout = Layout(instruction.wide and chip.layout_follows_cpu, protected=False)
-    sizes = {ENVIRONMENT: layout.environment_size, STATE: layout.state_size}
-    size = sizes.get(memory, memory.size)
+    size = operand_size(memory, layout)
     if not size or instruction.opcode.writes_memory:
         return _FILLER * (size + _GUARD_SIZE)
     if memory is STATE:

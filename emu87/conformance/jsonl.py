@@ -1,4 +1,4 @@
-"""One vector as one line of JSON, both ways. docs/conformance.md defines the format."""
+"""One vector as one line of JSON, both ways. docs/vector-formats.md defines the format."""
 
 import json
 import re
@@ -12,6 +12,7 @@ from emu87.conformance.vector import (
     PENDING_EXCEPTION,
     REGISTERS,
     SOURCES,
+    WORDS,
     Fields,
     State,
     Vector,
@@ -26,8 +27,7 @@ VERSION = 1
 
 _REQUIRED = ("version", "name", "model", "bytes", "initial", "final", "source")
 _KEYS = frozenset((*_REQUIRED, "bits", "undefined", "ulps", "repeat", "credit"))
-_WORDS = ("control", "status", "tags")
-_DIGITS = dict.fromkeys((*_WORDS, "eflags", "ax"), 4) | dict.fromkeys(REGISTERS, 20)
+_DIGITS = dict.fromkeys((*WORDS, "eflags", "ax"), 4) | dict.fromkeys(REGISTERS, 20)
 _FIELDS = frozenset((*_DIGITS, "memory"))
 _INITIAL_FIELDS = _FIELDS - {"ax"}
 _HEX = re.compile("[0-9a-fA-F]*")
@@ -67,7 +67,7 @@ def format_line(vector: Vector) -> str:
     def texts(fields: Fields) -> dict[str, str]:
         return {name: field_text(vector, name, value) for name, value in fields.items()}
 
-    always = (*_WORDS, "memory") if vector.initial.memory else _WORDS
+    always = (*WORDS, "memory") if vector.initial.memory else WORDS
     initial = fields_of(vector.initial)
     record = {
         "version": VERSION,
@@ -104,7 +104,7 @@ def _load(line: str) -> dict[str, Any]:
 
 
 def _initial_state(value: object) -> State:
-    given = dict(_object(value, "initial", _INITIAL_FIELDS, _WORDS))
+    given = dict(_object(value, "initial", _INITIAL_FIELDS, WORDS))
     memory = _bytes(given.pop("memory", ""), "initial.memory")
     if len(memory) > LONGEST_MEMORY:
         raise ValueError(f"initial.memory is longer than {LONGEST_MEMORY} bytes")

@@ -1,11 +1,14 @@
 """Runs a vector on a target, and says where the outcome differs from what it must be."""
 
+from functools import partial
 from typing import NamedTuple
 
 from emu87.alu.extended import FRACTION, INTEGER_BIT, SIGN, TOP_EXPONENT, exponent_of
 from emu87.alu.words import C2
+from emu87.conformance import naming
+from emu87.conformance.case import Case
 from emu87.conformance.targets.emulated import Emulated
-from emu87.conformance.vector import State, Target, Vector, field_text, fields_of
+from emu87.conformance.vector import Fields, State, Target, Vector, field_text, fields_of
 
 # A remainder gains 32 bits or more a step, and no two exponents are 2**16 apart.
 _MOST_STEPS = 2048
@@ -16,31 +19,38 @@ class Difference(NamedTuple):
     expected: str
     actual: str
     wrong_bits: str = ""
+    wrong_parts: tuple[str, ...] = ()
+    """The flags and subfields that those bits lie in."""
 
 
 class Failure(NamedTuple):
     vector: Vector
-    differences: list[Difference]
+    state: State
     place: str = ""
     """The file and line."""
 
     def __str__(self) -> str:
-        vector = self.vector
+        vector, case, fields = self.vector, Case(self.vector), fields_of(self.state)
         source = f"{vector.source}: {vector.credit}" if vector.credit else vector.source
         place = f"{self.place}: " if self.place else ""
-        lines = [f"{place}{vector} ({source})"]
-        for field, expected, actual, wrong_bits in self.differences:
+        lines = [f"{place}{vector} ({source})", f"  {'given':8}{naming.given(case)}"]
+        wrong = wrong_bits(vector, self.state)
+        for field, expected, actual, _, parts in differences(vector, self.state):
+            if parts:
+                expected += f"  {naming.meaning(case, field, vector.final[field], wrong[field])}"
+                actual += f"  {naming.meaning(case, field, fields[field], wrong[field])}"
             lines += f"  {field:8}expected {expected}", f"{'':10}actual   {actual}"
-            if wrong_bits:
-                lines.append(f"{'':10}wrong    {wrong_bits}")
-        return "\n".join((*lines, f"  {eval_command(vector)}"))
+            if parts:
+                lines.append(f"{'':10}wrong    {', '.join(parts)}")
+        return "\n".join((*map(str.rstrip, lines), f"  {eval_command(vector)}"))
 
 
 def check(vector: Vector, execute: Target) -> None:
     """Raise AssertionError, field by field, unless `execute(vector)` gives the right `State`."""
     __tracebackhide__ = True  # pytest then shows the caller's line
-    if found := differences(vector, run(vector, execute)[0]):
-        raise AssertionError(str(Failure(vector, found)))
+    state = run(vector, execute)[0]
+    if wrong_bits(vector, state):
+        raise AssertionError(str(Failure(vector, state)))
 
 
 def run(vector: Vector, target: Target) -> tuple[State, int]:
@@ -51,18 +61,34 @@ def run(vector: Vector, target: Target) -> tuple[State, int]:
     return state, steps
 
 
+def wrong_bits(vector: Vector, state: State) -> Fields:
+    """A mask for each field that is wrong. A wrong trap hides all else."""
+    if state.trap != vector.trap:
+        return {"trap": 1}
+    found = {}
+    fields = _fields(vector, state)
+    for name, expected in vector.final.items():
+        wrong = (expected ^ fields[name]) & ~vector.undefined.get(name, 0)
+        if wrong and not _is_within(vector.ulps.get(name, 0), expected, fields[name]):
+            found[name] = wrong
+    return found
+
+
 def differences(vector: Vector, state: State) -> list[Difference]:
     if state.trap != vector.trap:
         return [Difference("trap", vector.trap or "none", state.trap or "none")]
-    found = []
-    fields = fields_of(state._replace(memory=state.memory[: len(vector.initial.memory)]))
-    for name, expected in vector.final.items():
-        actual = fields[name]
-        wrong = (expected ^ actual) & ~vector.undefined.get(name, 0)
-        if wrong and not _is_within(vector.ulps.get(name, 0), expected, actual):
-            texts = (field_text(vector, name, value) for value in (expected, actual, wrong))
-            found.append(Difference(name, *texts))
+    found, fields = [], _fields(vector, state)
+    for name, wrong in wrong_bits(vector, state).items():
+        text = partial(field_text, vector, name)
+        parts = tuple(naming.wrong_parts(Case(vector), name, wrong))
+        found.append(
+            Difference(name, text(vector.final[name]), text(fields[name]), text(wrong), parts)
+        )
     return found
+
+
+def _fields(vector: Vector, state: State) -> Fields:
+    return fields_of(state._replace(memory=state.memory[: len(vector.initial.memory)]))
 
 
 def ordinal(value: int) -> int | None:

@@ -1,6 +1,5 @@
 """From files and folders to batches of lines, and from those to vectors."""
 
-import codecs
 import gzip
 import io
 import os
@@ -12,10 +11,19 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from emu87.chips import MODERN, find_chip
-from emu87.conformance import dos, jsonl, testfloat
+from emu87.chips import MODERN
+from emu87.conformance import jsonl, testfloat
+from emu87.conformance.runners.dos import DOS
+from emu87.conformance.runners.linux import LINUX
+from emu87.conformance.runners.records import (
+    RESULTS_NAME,
+    SIGNATURE_SIZE,
+    VECTORS_NAME,
+    read_results,
+)
 from emu87.conformance.vector import State, Vector
 from emu87.errors import Error
+from emu87.files import read_lines
 
 if TYPE_CHECKING:
     from _typeshed import SupportsRead, WriteableBuffer
@@ -26,16 +34,25 @@ STANDARD_INPUT = Path("-")
 _BATCH_SIZE = 500
 _LONGEST_LINE = 1 << 14
 _GZIP_MAGIC = b"\x1f\x8b"
-_PADDING = " \t\r\n\x1a\xa0\ufeff"  # with DOS's end mark, and the marks of files that were joined
+_RUNNERS = {runner.signature: runner for runner in (DOS, LINUX)}
+_RUNNERS_FILES = (VECTORS_NAME, DOS.program_name, LINUX.program_name)
 
-Line = tuple[int, str, State | None]
-"""Its number, its text, and the outcome that the DOS runner saved with it."""
+
+class Saved(NamedTuple):
+    """What a runner made of a vector."""
+
+    system: str
+    state: State
+
+
+Line = tuple[int, str, Saved | None]
+"""Its number, its text, and the outcome that came with it."""
 
 
 class Entry(NamedTuple):
-    number: int
+    place: str
     vector: Vector
-    outcome: State | None
+    saved: Saved | None = None
 
 
 class Batch(NamedTuple):
@@ -48,7 +65,8 @@ class Batch(NamedTuple):
     def entries(self, model: str | None) -> Iterator[Entry]:
         """`model` is for TestFloat's lines, which name none."""
         dialect = None
-        for number, text, outcome in self.lines:
+        for number, text, saved in self.lines:
+            place = f"{self.origin}:{number}"
             try:
                 if text.startswith(("{", "[")) or not self.testfloat_title:
                     vector = jsonl.parse_line(text)
@@ -58,15 +76,8 @@ class Batch(NamedTuple):
                     )
                     vector = dialect.parse_line(text)
             except ValueError as error:
-                raise Error(f"{self.origin}:{number}: {error}") from None
-            yield Entry(number, vector, outcome)
-
-
-def read_vectors(*paths: str | os.PathLike[str], model: str | None = None) -> Iterator[Vector]:
-    """The vectors in files and folders, or else in the bundled suite; only `model`'s if given."""
-    name = find_chip(model).name if model else None
-    for batch in read_batches(find_files(map(Path, paths)).files):
-        yield from (vector for _, vector, _ in batch.entries(name) if name in (None, vector.model))
+                raise Error(f"{place}: {error}") from None
+            yield Entry(place, vector, saved)
 
 
 class Found(NamedTuple):
@@ -77,7 +88,7 @@ class Found(NamedTuple):
 
 def find_files(paths: Iterable[Path]) -> Found:
     files, passed_over = [], 0
-    for path in list(paths) or [SUITE]:
+    for path in paths:
         if path == STANDARD_INPUT or not path.is_dir():
             if path != STANDARD_INPUT:
                 path.stat()  # a missing file is better reported before a long run than after it
@@ -86,10 +97,10 @@ def find_files(paths: Iterable[Path]) -> Found:
         inside = sorted(_walk(path))
         chosen = [file for file in inside if _is_named_like_vectors(file.name)]
         if not chosen:
-            kinds = f"*.jsonl, TestFloat output for the x87 or {dos.RESULTS_NAME}"
+            kinds = f"*.jsonl, TestFloat output for the x87 or {RESULTS_NAME}"
             raise Error(f"{path} holds no vector files ({kinds})")
         files += chosen
-        passed_over += len(inside) - len(chosen)
+        passed_over += sum(file.name not in _RUNNERS_FILES for file in inside) - len(chosen)
     return Found(files, passed_over)
 
 
@@ -104,7 +115,7 @@ def _walk(folder: Path) -> Iterator[Path]:
 
 def _is_named_like_vectors(name: str) -> bool:
     is_testfloat = testfloat.function_in(name) in testfloat.FUNCTIONS
-    return is_testfloat or _is_json(name) or _plain(name) == dos.RESULTS_NAME.lower()
+    return is_testfloat or _is_json(name) or _plain(name) == RESULTS_NAME.lower()
 
 
 def _is_json(name: str) -> bool:
@@ -136,34 +147,19 @@ def _read_lines(path: Path, origin: str) -> Iterator[Line]:
             head, whole = _look_ahead(stream)
             if head.startswith(_GZIP_MAGIC):
                 head, whole = _look_ahead(files.enter_context(gzip.GzipFile(fileobj=whole)))
-            if head.startswith(dos.SIGNATURE):
-                yield from dos.read_results(whole, origin)
+            if runner := _RUNNERS.get(head):
+                for number, line, state in read_results(runner, whole, origin):
+                    yield number, line, Saved(runner.system, state)
             else:
-                yield from _text_lines(io.TextIOWrapper(whole, _encoding(head), "replace"), origin)
+                lines = enumerate(read_lines(whole, origin, _LONGEST_LINE), 1)
+                yield from ((number, line, None) for number, line in lines if line)
         except (EOFError, gzip.BadGzipFile, zlib.error) as error:
             raise Error(f"{origin}: damaged gzip data ({error})") from None
 
 
-def _text_lines(text: io.TextIOWrapper, origin: str) -> Iterator[Line]:
-    for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE + 1), ""), 1):
-        if len(line) > _LONGEST_LINE:
-            raise Error(f"{origin}:{number}: no vector has over {_LONGEST_LINE} characters")
-        if line := line.strip(_PADDING):
-            yield number, line, None
-
-
-def _encoding(head: bytes) -> str:
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    # Both formats begin with ASCII, so a zero byte tells of UTF-16 with no mark.
-    return {0: "utf-16-be", 1: "utf-16-le"}.get(head.find(0), "utf-8")
-
-
 def _look_ahead(stream: "SupportsRead[bytes]") -> tuple[bytes, io.BufferedReader]:
     """The first bytes, and the stream with them put back. `peek` may see too few in a pipe."""
-    head = stream.read(len(dos.SIGNATURE))
+    head = stream.read(SIGNATURE_SIZE)
     return head, io.BufferedReader(_Rejoined(head, stream))
 
 

@@ -12,6 +12,7 @@ from emu87.isa.eflags import ARITHMETIC_FLAGS
 from emu87.isa.instruction import ESCAPE_BYTE, NEXT_IP, WAIT_BYTE, WAIT_NUMBER, Instruction
 from emu87.isa.table import opcodes_of
 
+WORDS = ("control", "status", "tags")
 REGISTERS = tuple(f"st{i}" for i in range(8))
 LONGEST_MEMORY = 128
 INVALID_OPCODE, PENDING_EXCEPTION = "#UD", "#MF"

@@ -2,19 +2,20 @@ import os
 import random
 import shutil
 import subprocess
-from pathlib import Path
 
 import pytest
 
 from emu87 import Error
-from emu87.conformance import dos, read_vectors
-from emu87.conformance.reading import SUITE
+from emu87.conformance import read_vectors
+from emu87.conformance.runners.dos import DOS
+from emu87.conformance.runners.records import RESULTS_NAME, VECTORS_NAME
+from emu87.conformance.suites import SUITE
 from tests.conformance.support import SUM, WRONG_SUM, assert_all_pass, lines, refusal, report
 from tests.tools import assembled, command_line, invoke
 
 
 def run(folder, model):
-    command = command_line("run", "--model", model, dos.RUNNER_NAME)
+    command = command_line("run", "--model", model, DOS.program_name)
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=60)
 
 
@@ -26,12 +27,11 @@ def results(tmp_path_factory):
         "vectors", "dos", "-o", folder, "-", stdin=lines(SUM, WRONG_SUM, SUM | {"bytes": "dac1"})
     )
     assert run(folder, "pentium").returncode == 0
-    return folder / dos.RESULTS_NAME
+    return folder / RESULTS_NAME
 
 
 def test_the_runner_matches_its_source():
-    source = Path(dos.__file__).with_name("runner.asm")
-    assert assembled(source.read_text()) == source.with_suffix(".com").read_bytes()
+    assert assembled(DOS.program.with_suffix(".asm").read_text()) == DOS.program.read_bytes()
 
 
 @pytest.mark.parametrize("model", ["8087", "80287", "80387"])
@@ -59,8 +59,8 @@ def test_what_a_pc_cannot_be_given_is_left_out(tmp_path):
 
 
 def test_the_runner_refuses_a_truncated_input(results, tmp_path):
-    shutil.copy(results.with_name(dos.RUNNER_NAME), tmp_path)
-    (tmp_path / dos.VECTORS_NAME).write_bytes(results.with_name(dos.VECTORS_NAME).read_bytes()[:99])
+    shutil.copy(results.with_name(DOS.program_name), tmp_path)
+    (tmp_path / VECTORS_NAME).write_bytes(results.with_name(VECTORS_NAME).read_bytes()[:99])
     result = run(tmp_path, "8087")
     assert result.returncode == 1 and "missing or damaged" in result.stdout
 
@@ -72,11 +72,11 @@ def test_an_unfinished_run_never_passes(results, tmp_path):
         refusal("conform", path)
     path.write_bytes(data[:-100])
     assert ":3: the run stopped at modern one and two" in refusal("conform", path)
-    assert "is the input of" in refusal("conform", results.with_name(dos.VECTORS_NAME))
+    assert "is the input of" in refusal("conform", results.with_name(VECTORS_NAME))
 
 
 def test_damaged_results_are_read_or_refused(results, tmp_path):
-    rng, path, refused = random.Random(8), tmp_path / dos.RESULTS_NAME, 0
+    rng, path, refused = random.Random(8), tmp_path / RESULTS_NAME, 0
     for _ in range(300):
         data = bytearray(results.read_bytes())
         data[rng.randrange(len(data))] ^= 1 << rng.randrange(8)
@@ -93,6 +93,6 @@ def test_under_dosbox(tmp_path):
     invoke("vectors", "dos", "-o", tmp_path, "-", stdin=lines(SUM, WRONG_SUM))
     (tmp_path / "quiet.conf").write_text("[midi]\nmididevice=none\n[ipx]\nipx=false\n")
     headless = {"SDL_VIDEODRIVER": "dummy", "SDL_AUDIODRIVER": "dummy", "HOME": str(tmp_path)}
-    command = ["dosbox", "-conf", "quiet.conf", dos.RUNNER_NAME, "-exit"]
+    command = ["dosbox", "-conf", "quiet.conf", DOS.program_name, "-exit"]
     subprocess.run(command, cwd=tmp_path, env=os.environ | headless, timeout=60, check=True)
     assert report(tmp_path)["targets"] == {"the DOS run": {"passed": 1, "failed": 1}}

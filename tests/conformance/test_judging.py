@@ -7,7 +7,7 @@ import pytest
 from emu87.conformance import State, check, read_vectors
 from emu87.conformance.jsonl import parse_line
 from emu87.conformance.judging import differences, eval_command, run
-from emu87.conformance.reading import SUITE
+from emu87.conformance.suites import SUITE
 from emu87.conformance.targets import open_target
 from emu87.conformance.testfloat import Dialect
 from emu87.conformance.vector import REGISTERS, is_empty
@@ -85,11 +85,12 @@ def test_memory_lies_at_the_operands_address(target, bits, code, address):
 def test_a_failure_is_told_field_by_field():
     with pytest.raises(AssertionError) as caught:
         check(vector_of(WRONG_SUM), EMULATED)
-    assert str(caught.value).splitlines()[:4] == [
+    assert str(caught.value).splitlines()[:5] == [
         "modern one and two (manual)",
-        "  st0     expected 4000c000000000000001",
-        "          actual   4000c000000000000000",
-        "          wrong    00000000000000000001",
+        "  given   st0 = 1.0, st1 = 2.0; round to nearest, 64 bits",
+        "  st0     expected 4000c000000000000001  3.0000000000000000002",
+        "          actual   4000c000000000000000  3.0",
+        "          wrong    significand",
     ]
 
 

@@ -1,12 +1,13 @@
 """emu87 against silicon, TestFloat and the manuals."""
 
 import gzip
+from itertools import islice
 
 import pytest
 
 from emu87.chips import CHIPS
 from emu87.conformance import read_vectors
-from emu87.conformance.reading import SUITE
+from emu87.conformance.suites import SUITE
 from emu87.conformance.vector import instruction_of
 from emu87.isa.table import OPCODES
 from tests.conformance.rules.files import suite_files
@@ -57,3 +58,27 @@ def test_emu87_passes_testfloat(shared):
 @pytest.mark.parametrize("name", ["extF80_rem", "extF80_le", "extF80_to_i32-exact-rmin"])
 def test_the_host_confirms_how_testfloat_is_read(shared, name):
     assert assert_all_pass("--target", "host", shared / "testfloat/x87" / f"{name}.txt.gz") > 900
+
+
+@pytest.mark.parametrize("model", ["80387", "pentium-fdiv"])
+def test_silicon_serves_a_later_model_in_all_the_instructions_that_it_has(model):
+    result = report("--model", model)
+    assert result["failures"] == [] and result["sources"]["silicon"]["passed"] > 18_000
+    assert {"fsin", "fdiv", "fprem1"} <= result["instructions"].keys()
+    assert result["instructions"]["fdiv"]["passed"] > 300
+    assert result["instructions"].get("fcmovb", {"passed": 0})["passed"] < 3  # rule cases alone
+    assert ("(bad)" in result["instructions"]) == (model != "80387")
+
+
+def test_an_early_models_broad_set_is_marked_as_its_own_answers():
+    result = report("--model", "8087")
+    assert result["sources"]["model"] == {"passed": 10_000, "failed": 0}
+    assert result["evidence"]["passed"] == result["passed"] - 10_000 > 150
+    assert "model" not in report("--model", "8087", "--source", "manual,inference")["sources"]
+
+
+def test_the_broad_set_is_what_its_seed_generates(tmp_path):
+    path = tmp_path / "first.jsonl"
+    invoke("vectors", "generate", "--model", "80287", "--seed", 87, "--count", 600, "-o", path)
+    own = (vector for vector in read_vectors(model="80287") if vector.source == "model")
+    assert list(islice(own, 600)) == list(read_vectors(path))

@@ -1,7 +1,7 @@
 ; Runs the records of VECTORS.DAT on this machine's coprocessor, and saves them as RESULTS.DAT.
-; dos.py writes the one and reads the other. It needs an 8086 and DOS 2, and no more.
+; records.py writes the one and reads the other. It needs an 8086 and DOS 2, and no more.
 ;
-;       nasm -o runner.com runner.asm
+;       nasm -o dos.com dos.asm
 
         org     100h
         cpu     8086

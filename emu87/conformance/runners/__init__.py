@@ -1,0 +1,1 @@
+"""Programs of ours that run vectors on another machine, or in its emulator."""
