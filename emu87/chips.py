@@ -25,6 +25,8 @@ class Chip:
     has_early_arithmetic: bool = False
     """Follows the draft of IEEE 754: unnormals, projective infinity, no quiet NaN."""
     has_fdiv_flaw: bool = False
+    has_captured_transcendentals: bool = False
+    """Real chips are known to give their last bits, so a vector may insist on those."""
 
     # The three words.
     initial_control: int = 0x037F
@@ -91,6 +93,7 @@ I8087 = replace(
     I80287,
     name="8087",
     instruction_set=InstructionSet.I8087,
+    has_captured_transcendentals=True,
     initial_control=0x03FF,
     has_interrupt_mask=True,
     obeys_fsetpm=False,

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from ctypes import c_uint64
 
-from emu87.alu.words import EXCEPTIONS, OUT_OF_RANGE, exception_names
+from emu87.alu.words import EXCEPTIONS, OUT_OF_RANGE, RIGHT_ANYWAY, exception_names
 from emu87.chips import first_chip_with
 from emu87.errors import ChipWarning, InvalidInstruction, UnmaskedException
 from emu87.isa.disassembler import disassemble
@@ -62,7 +62,7 @@ class Core(Unit):
                 stack.data_selector, stack.data_offset = selector, offset
         self.executed[instruction.number] += 1
         self.outcomes[self.raised & EXCEPTIONS] += 1
-        if self.raised & OUT_OF_RANGE:
+        if self.raised & (OUT_OF_RANGE | RIGHT_ANYWAY) == OUT_OF_RANGE:
             self._warn_of_range(instruction)
         if observer:
             observer(instruction, before)

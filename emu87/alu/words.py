@@ -43,6 +43,9 @@ DEFINES_C2 = C2 << DEFINED_SHIFT
 DEFINES_ALL_CODES = CONDITION_CODES << DEFINED_SHIFT
 OUT_OF_RANGE = 1 << 32
 """An operand lies outside the range that Intel documents for this chip."""
+RIGHT_ANYWAY = 1 << 35
+"""With OUT_OF_RANGE: the result is as good as one in range."""
+SUPPRESSES_STORE = 1 << 36
 FOUND_EMPTY, FOUND_FULL = 1 << 33, 1 << 34
 """The two stack faults, which the early chips' status word does not tell from other IEs."""
 

@@ -112,7 +112,7 @@ class _Leeway:
             self.decimal_digits()
         elif mnemonic in _REMAINDERS:
             self.remainder()
-        elif mnemonic in _TRANSCENDENTALS:
+        elif mnemonic in _TRANSCENDENTALS and not self.chip.has_captured_transcendentals:
             self.transcendental()
         if self.is_out_of_range():
             self.masks |= {"status": _WORD, "tags": _WORD} | dict.fromkeys(REGISTERS, BITS)
@@ -204,7 +204,7 @@ class _Leeway:
         is_binary = mnemonic in ("fyl2x", "fyl2xp1", "fpatan", "fscale")
         operands = (x, y) if is_binary else (x,)
         if any(is_empty(self.initial, i) for i in range(len(operands))):
-            return False
+            return self.is_early and mnemonic in _TRANSCENDENTALS and mnemonic != "fptan"
         if self.is_early:
             # These chips do not look at the operands of a transcendental before they use them.
             is_odd = not all(_is_normal(value) or not value & MAGNITUDE for value in operands)

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from emu87.alu import alu_of
+from emu87.alu.early.operands import denormal_flag
 from emu87.alu.extended import INDEFINITE, from_twos_complement
 from emu87.alu.words import (
     C1,
@@ -16,6 +17,7 @@ from emu87.alu.words import (
     IE,
     OE,
     STACK_FAULT,
+    SUPPRESSES_STORE,
     UE,
     ZE,
     Outcome,
@@ -77,6 +79,12 @@ class Unit:
             return self.alu.widen(bits, memory.real)
         return from_twos_complement(bits, 8 * memory.size)
 
+    def missing_operand(self, *others: int | None) -> int:
+        """The flags for an empty register. The early chips notice a denormal beside it first."""
+        is_early = self.chip.has_early_arithmetic
+        seen = denormal_flag(*(value for value in others if value)) if is_early else 0
+        return self.underflow_flags | seen
+
     def report(self, flags: int, blocking: int = BLOCKS_RESULT) -> bool:
         """Put flags into the status word. Return whether the result may be delivered."""
         stack = self.stack
@@ -107,7 +115,8 @@ class Unit:
     def deliver_pair(self, outcome: PairOutcome) -> None:
         replacement, pushed, flags = outcome
         if self.report(flags):
-            self.stack.write(0, replacement)
+            if not (self.chip.has_early_arithmetic and flags & (FOUND_EMPTY | FOUND_FULL)):
+                self.stack.write(0, replacement)
             if pushed is not None:
                 self.stack.push(pushed)
 
@@ -115,7 +124,9 @@ class Unit:
         bits, flags = outcome
         opcode = instruction.opcode
         # The store comes first: if it faults, the chip must be as it was.
-        if not flags & ~self.stack.control & BLOCKS_STORE:
+        is_blocked = flags & (~self.stack.control & BLOCKS_STORE | SUPPRESSES_STORE)
+        if not is_blocked:
             self.cpu.write(self.operand_address, opcode.memory.size, bits)
-        if self.report(flags, BLOCKS_STORE):
+        self.report(flags, BLOCKS_STORE)
+        if not is_blocked:
             self.stack.pop(opcode.pops)

@@ -1,6 +1,6 @@
 ACTIONS: str
 TRAITS: str
 FUNCTIONS: str
-RUNNER_SIZE: int
+CODE_MAP_OFFSET: int
 LAYOUT: dict[str, int]
 ENTRY_POINTS: dict[str, int]

@@ -112,7 +112,6 @@ INLINE bool add(Real a, Real b, Real *sum, Context *context)
     uint64_t upper = sum->significand - addend - (rest != 0), lower = -rest;
     if (unlikely(!upper)) {
         if (!lower) {
-            context->flags |= DEFINES(C1);
             *sum = zero(cancelled_sign);
             return true;
         }

@@ -2,10 +2,10 @@
 #pragma once
 
 #include "chip.h"
+#include "microcode.h"
 #include "transcendental.h"
 
 static const Real ONE_HALF = {INTEGER_BIT, BIAS - 1, false};
-static const Real QUARTER_PI = {UINT64_C(0xC90FDAA22168C235), BIAS - 1, false};
 static const Real FYL2XP1_LIMIT = {UINT64_C(0x95F619980C4336F7), BIAS - 2, false};
 
 /* The functions take operands that `screen` has passed, and return false to decline. */
@@ -20,8 +20,9 @@ static bool round_to_integer(Call *call)
 {
     uint64_t magnitude;
     call->result = call->x;
-    if (call->x.exponent >= UNITS_EXPONENT)
-        return !call->early;
+    if (call->x.exponent > UNITS_EXPONENT)
+        return true;
+    call->context.flags |= DEFINES(C1);
     to_magnitude(call->x, &magnitude, &call->context);
     call->result = from_magnitude(call->x.negative, magnitude);
     return true;
@@ -94,14 +95,13 @@ static bool remainder_of(Call *call, bool nearest)
     return true;
 }
 
-/* At full precision, and in range. The early chips round to nearest, and leave C1 alone. */
+/* At full precision, and in range. */
 static bool conclude(Call *call, Wide value, Real *result)
 {
-    Context context = {0, call->early ? NEAREST : call->context.rounding,
-                       .top_exponent = TOP_EXPONENT};
+    Context context = {0, call->context.rounding, .top_exponent = TOP_EXPONENT};
     if (!round_if_certain(value, result, &context))
         return false;
-    call->context.flags = call->early ? PE : (call->context.flags & ~C1) | context.flags;
+    call->context.flags = (call->context.flags & ~C1) | context.flags;
     return true;
 }
 
@@ -113,21 +113,14 @@ static bool exponential(Call *call)
         call->result = (Real){INTEGER_BIT, BIAS, true};
     if (is_zero(x) || x.kind == INFINITE)
         return true;
-    bool in_range = call->early ? !x.negative && !is_smaller(ONE_HALF, x) : is_smaller(x, ONE);
-    return in_range && conclude(call, exp2_minus_1(x), &call->result);
+    if (x.exponent != BIAS || x.significand != INTEGER_BIT)
+        return is_smaller(x, ONE) && conclude(call, exp2_minus_1(x), &call->result);
+    call->result.exponent -= x.negative; /* 1 or -1/2, which silicon calls inexact too */
+    call->context.flags |= PE;
+    return true;
 }
 
-/* The early chips round this product as any other. */
-static bool times_y(Call *call, Wide logarithm)
-{
-    call->context.is_thorough = false;
-    if (!call->early)
-        call->context.dropped = 0;
-    return round_if_certain(wide_product(wide_of(call->y), logarithm), &call->result,
-                            &call->context);
-}
-
-/* Whether one of two factors is a zero or an infinity, and the other hardly matters. */
+/* Whether one of two factors is a zero or an infinity, so that the other's size does not matter. */
 static bool is_trivial_product(Real a, Real b)
 {
     return is_zero(a) || is_zero(b) || (a.kind | b.kind) & INFINITE;
@@ -136,64 +129,42 @@ static bool is_trivial_product(Real a, Real b)
 static bool logarithm(Call *call)
 {
     const Real x = call->x, y = call->y;
-    if (call->early && (x.negative || is_trivial_product(x, y)))
-        return false;
     if (x.negative && !is_zero(x))
         return invalid(&call->result, &call->context);
-    Real power =
-        is_zero(x) || x.kind == INFINITE ? infinity(is_zero(x)) : from_integer(x.exponent - BIAS);
+    Real power = from_integer(x.exponent - BIAS);
+    if (is_trivial_product(x, x))
+        power = infinity(is_zero(x));
+    else if (x.significand != INTEGER_BIT && !is_trivial_product(y, y))
+        return conclude(call, wide_product(wide_of(y), log2_of(x)), &call->result);
+    else if (x.significand != INTEGER_BIT && is_zero(power))
+        power = ONE;
     if (is_zero(x) && !is_trivial_product(y, y))
         call->context.flags = ZE;
-    if (is_trivial_product(x, y) && is_zero(power) && x.significand != INTEGER_BIT)
-        power = ONE;
-    if (is_trivial_product(power, y) && (is_trivial_product(x, y) || x.significand == INTEGER_BIT))
-        return multiply(y, power, &call->result, &call->context);
-    if (x.significand != INTEGER_BIT)
-        return x.significand != ROOT_TWO && times_y(call, log2_of(x));
-    bool is_exact = call->early && y.exponent == BIAS && y.significand == INTEGER_BIT;
-    call->context.flags |= is_exact ? 0 : PE;
-    call->context.is_thorough = false;
-    if (!call->early)
-        call->context.dropped = 0;
+    if (!is_trivial_product(power, y))
+        call->context.flags |= PE, call->context.dropped = 0, call->context.is_thorough = false;
     return multiply(y, power, &call->result, &call->context);
 }
 
 static bool logarithm_of_1_plus(Call *call)
 {
     const Real x = call->x, y = call->y;
-    if (!is_trivial_product(x, y))
-        return is_smaller(x, FYL2XP1_LIMIT) && times_y(call, log2_of_1_plus(x));
-    return !call->early && x.kind != INFINITE && multiply(x, y, &call->result, &call->context);
+    if (is_trivial_product(x, y))
+        return x.kind != INFINITE && multiply(x, y, &call->result, &call->context);
+    return is_smaller(x, FYL2XP1_LIMIT) &&
+           conclude(call, wide_product(wide_of(y), log2_of_1_plus(x)), &call->result);
 }
 
 static bool angle(Call *call)
 {
-    Real x = call->x, y = call->y;
-    if (call->early &&
-        (is_zero(x) || x.negative || y.negative || (!is_zero(y) && !is_smaller(y, x))))
-        return false;
+    const Real x = call->x, y = call->y;
     call->result = zero(y.negative);
     if (!is_trivial_product(x, y))
         return conclude(call, angle_of(x, y), &call->result);
     /* The angle is a multiple of 45 degrees. */
     bool on_x_axis = is_zero(y) || (x.kind == INFINITE && y.kind != INFINITE);
-    int eighth_turns = on_x_axis ? 4 * x.negative : x.kind == INFINITE ? 1 + 2 * x.negative : 2;
-    Wide turned =
-        wide_product(eighth_angles[8], wide_integer(y.negative ? -eighth_turns : eighth_turns));
-    return !eighth_turns || conclude(call, turned, &call->result);
-}
-
-static bool early_tangent(Call *call)
-{
-    Real x = call->x;
-    call->result = x, call->pushed = ONE;
-    if (is_zero(x))
-        return true;
-    if (x.negative || x.exponent <= BIAS - 64 || is_smaller(QUARTER_PI, x))
-        return false;
-    cordic_tangent(x, &call->result, &call->pushed);
-    call->context.flags = PE;
-    return true;
+    int eighths = on_x_axis ? 4 * x.negative : x.kind == INFINITE ? 1 + 2 * x.negative : 2;
+    Wide turned = wide_product(eighth_angles[8], wide_integer(y.negative ? -eighths : eighths));
+    return !eighths || conclude(call, turned, &call->result);
 }
 
 static bool circular(Call *call, Action action)
@@ -213,8 +184,47 @@ static bool circular(Call *call, Action action)
            (action != DO_fsincos || conclude(call, sine(reduced, 1), &call->pushed));
 }
 
-static bool evaluate(Call *call, Action action)
+static bool early_logarithm(Call *call, const Rom *rom, bool of_1_plus)
 {
+    const Real x = call->x, y = call->y;
+    if (of_1_plus ? !is_zero(x) && !is_smaller(x, FYL2XP1_LIMIT)
+                  : is_zero(x) || x.negative || x.significand == ROOT_TWO)
+        return false;
+    if (of_1_plus ? is_zero(x) : x.significand == INTEGER_BIT)
+        return multiply(y, of_1_plus ? x : from_integer(x.exponent - BIAS), &call->result,
+                        &call->context);
+    return !is_zero(y) &&
+           times_logarithm(y, of_1_plus ? early_log2_of_1_plus(rom, x) : early_log2(rom, x),
+                           &call->result, &call->context);
+}
+
+/* Python has the operands for which the answer may be wrong, since it warns of those. */
+static bool early_transcendental(Call *call, const Rom *rom, Action action)
+{
+    const Real x = call->x, y = call->y;
+    call->result = action == DO_fpatan ? y : x, call->pushed = ONE;
+    switch (action) {
+    case DO_f2xm1:
+        return is_zero(x) || (!x.negative && !is_smaller(ONE_HALF, x) &&
+                              early_exp2_minus_1(rom, x, &call->result, &call->context));
+    case DO_fpatan:
+        if (x.negative || x.exponent < NEGLIGIBLE || y.exponent > x.exponent)
+            return false;
+        return is_zero(y) || early_arctangent(rom, x, y, &call->result, &call->context);
+    case DO_fptan:
+        if (x.exponent >= BIAS)
+            return false;
+        early_tangent(rom, x, &call->result, &call->pushed);
+        call->context.flags = is_zero(x) ? 0 : PE;
+        return true;
+    default: return early_logarithm(call, rom, action == DO_fyl2xp1);
+    }
+}
+
+static bool evaluate(Call *call, const Rom *rom, Action action)
+{
+    if (call->early && action >= DO_f2xm1)
+        return early_transcendental(call, rom, action);
     switch (action) {
     case DO_frndint: return round_to_integer(call);
     case DO_fscale: return scale(call);
@@ -225,7 +235,7 @@ static bool evaluate(Call *call, Action action)
     case DO_fyl2x: return logarithm(call);
     case DO_fyl2xp1: return logarithm_of_1_plus(call);
     case DO_fpatan: return angle(call);
-    default: return call->early ? early_tangent(call) : circular(call, action);
+    default: return circular(call, action);
     }
 }
 
@@ -242,7 +252,7 @@ RARE bool run_function(Step step)
         return false;
     if (screen(call.x, call.y, &call.result, &call.context) == ANSWERED)
         call.pushed = call.result;
-    else if (!evaluate(&call, action))
+    else if (!evaluate(&call, &step.runner->rom, action))
         return false;
     bool is_circular = action == DO_fptan || (action >= DO_fsin && action <= DO_fsincos);
     if (reduces || (is_circular && !call.early))

@@ -72,7 +72,7 @@ PyMODINIT_FUNC PyInit__engine(void)
             module, "ACTIONS", ACTIONS(AS_NAME)) ||
             PyModule_AddStringConstant(module, "TRAITS", TRAITS(AS_NAME)) ||
             PyModule_AddStringConstant(module, "FUNCTIONS", FUNCTIONS(AS_FUNCTION_NAME)) ||
-            PyModule_AddIntConstant(module, "RUNNER_SIZE", sizeof(Runner)) ||
+            PyModule_AddIntConstant(module, "CODE_MAP_OFFSET", offsetof(Runner, may_hold_code)) ||
             add_facts(module, "LAYOUT", LAYOUT) || add_facts(module, "ENTRY_POINTS", ENTRY_POINTS)))
         Py_CLEAR(module);
     return module;

@@ -3,11 +3,12 @@
 
 #include "unicorn.h"
 
-typedef unsigned __int128 uint128_t;
+#define UINT128(high, low) ((uint128_t)UINT64_C(high) << 64 | UINT64_C(low))
 
 enum { BIAS = 0x3FFF, TOP_EXPONENT = 0x7FFF, UNITS_EXPONENT = BIAS + 63 };
 #define INTEGER_BIT (UINT64_C(1) << 63)
 #define QUIET_BIT (UINT64_C(1) << 62)
+#define ROOT_TWO UINT64_C(0xB504F333F9DE6484)
 #define HALF INTEGER_BIT /* of a unit in the last place */
 
 /* As in alu/words.py. */
@@ -93,6 +94,11 @@ INLINE Real from_integer(int64_t integer)
 }
 
 /* Rounding. `rest` is the fraction of a unit in the last place that lies below a significand. */
+
+INLINE uint128_t shifted_right(uint128_t value, int places)
+{
+    return places < 128 ? value >> places : 0;
+}
 
 /* Shifts a significand into its rest, whose lowest bit notes whatever falls off. */
 INLINE void shift_right(uint64_t *significand, uint64_t *rest, unsigned places)

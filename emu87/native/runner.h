@@ -17,6 +17,12 @@ enum { CODE_MAP_BYTES = 1 << 17, CODE_MAP_GRAIN = 32 };
 typedef struct { TRAITS(AS_TRAIT) } Chip;
 /* clang-format on */
 
+/* The tables of alu/early/datapath.py. */
+enum { TABLE_SIZE = 16 };
+typedef struct {
+    uint128_t angles[TABLE_SIZE], logarithms[TABLE_SIZE];
+} Rom;
+
 /* See hook/editor.py. */
 typedef struct {
     uint64_t action, length;
@@ -25,6 +31,7 @@ typedef struct {
 enum { STAY = -3, ABANDON = -2 };
 
 struct Runner {
+    Rom rom;
     CpuState *cpu;
     EngineState *engine;
     uint32_t quick_key;      /* the first bytes of a state that the quick handlers may go on from */

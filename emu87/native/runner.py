@@ -7,6 +7,7 @@ from functools import cache
 from itertools import groupby
 
 from emu87.alu import alu_of
+from emu87.alu.early.datapath import ANGLES, LOGARITHMS
 from emu87.alu.words import EXCEPTIONS, PE, ROUNDING_SHIFT
 from emu87.chips import Chip
 from emu87.core import Core
@@ -24,11 +25,13 @@ ENTRY_POINTS = _engine.ENTRY_POINTS
 _ACTIONS = {name: number for number, name in enumerate(_engine.ACTIONS.split())}
 _TRAITS = _engine.TRAITS.split()
 _CONSTANT_NUMBERS = range(0x1E8, 0x1EF)
+_ROM = b"".join(entry.to_bytes(16, "little") for entry in (*ANGLES, *LOGARITHMS))
 _QUIET_KEY, _IMPOSSIBLE_KEY = 1 << 24, 1 << 16
 
 
 class Runner(ctypes.Structure):
     _fields_ = (
+        ("rom", c_uint8 * len(_ROM)),
         ("cpu", c_void_p),
         ("engine", c_void_p),
         ("quick_key", c_uint32),
@@ -68,7 +71,7 @@ class Runner(ctypes.Structure):
     @classmethod
     def of(cls, core: Core) -> "Runner":
         """It takes over the core's counters. What concerns Unicorn is left for the caller."""
-        if ctypes.sizeof(cls) != _engine.RUNNER_SIZE:
+        if cls.may_hold_code.offset != _engine.CODE_MAP_OFFSET:
             raise Error("the native engine is out of date: install emu87 again")
         # Most of it is never touched, and then takes no memory.
         runner, chip = (
@@ -78,6 +81,7 @@ class Runner(ctypes.Structure):
         runner.chip[:] = [getattr(chip, trait) for trait in _TRAITS]
         core.executed, core.outcomes = runner.executed, runner.outcomes
         for table, content in (
+            (runner.rom, _ROM),
             (runner.opcodes, _opcodes(chip)),
             (runner.constants, _constants(chip)),
         ):

@@ -1,20 +1,18 @@
-/* Transcendentals by Taylor series, to a relative error below 2^-88. */
+/* The later chips' transcendentals by Taylor series, to a relative error below 2^-88. */
 #pragma once
 
 #include "wide.h"
 
-enum { FACTORIALS = 28, ODD_TERMS = 18, CORDIC_STEPS = 16 };
+enum { FACTORIALS = 28, ODD_TERMS = 18 };
 
 static const Wide LN_2 = {UINT128(0xB17217F7D1CF79AB, 0xC9E3B39803F2F6AF), -1, false};
 static const Wide LOG2_E = {UINT128(0xB8AA3B295C17F0BB, 0xBE87FED0691D3E88), 0, false};
 /* Half of the chip's 66-bit pi, times 2^65. */
 static const uint128_t QUARTER_TURN = UINT128(0x3, 0x243F6A8885A308D3);
-static const uint64_t ROOT_TWO = UINT64_C(0xB504F333F9DE6484);
 
 /* Filled once, when the module is loaded. */
 static uint128_t inverse_factorials[FACTORIALS], inverse_odds[ODD_TERMS];
-static Wide eighth_angles[9];                 /* atan(k/8) */
-static uint128_t cordic_angles[CORDIC_STEPS]; /* atan(2^-i) * 2^(67+i) */
+static Wide eighth_angles[9]; /* atan(k/8) */
 
 /* The sum of coefficients[stride * n] * x^n over `terms` terms, for |x| < 1. */
 INLINE Wide series(const uint128_t *coefficients, int stride, int terms, Wide x)
@@ -143,37 +141,6 @@ static Wide tangent(Angle angle)
     return wide_quotient(sine(angle, 0), sine(angle, 1));
 }
 
-/* The 8087's FPTAN for 2^-64 < x < 1, step for step as in alu/early/transcendental.py. */
-static void cordic_tangent(Real x, Real *rise_out, Real *run_out)
-{
-    unsigned rotations = 0;
-    int scale = BIAS - x.exponent;
-    if (scale < CORDIC_STEPS) {
-        uint128_t rest = (uint128_t)x.significand << 3;
-        for (int step = scale - 1; step < CORDIC_STEPS; step++) {
-            bool fits = rest >= cordic_angles[step];
-            rest = (rest - (cordic_angles[step] & -(uint128_t)fits)) << 1;
-            rotations |= fits << step;
-        }
-        x.significand = rest >> 4, scale = CORDIC_STEPS;
-    }
-    uint128_t square = (uint128_t)x.significand * x.significand;
-    uint128_t run = 3 * (INTEGER_BIT / 2) - shifted_right(square, 64 + 2 * scale) - 1;
-    uint128_t rise = (uint128_t)12 * x.significand;
-    if (rotations) {
-        int first = __builtin_ctz(rotations);
-        for (int step = CORDIC_STEPS - 1; step >= first; step--) {
-            uint128_t taken = -(uint128_t)(rotations >> step & 1), halved = rise >> 1;
-            rise = halved + (8 * run & taken);
-            run = (8 * run - (halved >> 2 * step & taken)) >> 3;
-        }
-        x.exponent = BIAS - first;
-    }
-    int shift = rise >> 67 ? 1 : rise >> 66 ? 0 : -1;
-    *rise_out = (Real){2 * rise >> (4 + shift), x.exponent + shift, false};
-    *run_out = (Real){run, BIAS, false};
-}
-
 static void fill_tables(void)
 {
     for (int n = 0; n < FACTORIALS; n++)
@@ -185,9 +152,5 @@ static void fill_tables(void)
     for (int k = 1; k <= 8; k++) {
         Wide step = wide_quotient(wide_integer(8), wide_integer(64 + k * (k - 1)));
         eighth_angles[k] = wide_sum(eighth_angles[k - 1], small_arctangent(step, ODD_TERMS));
-    }
-    for (int i = 0; i < CORDIC_STEPS; i++) {
-        Wide angle = arctangent(scaled(wide_integer(1), -i));
-        cordic_angles[i] = ((angle.significand >> (59 - i - angle.exponent)) + 1) / 2;
     }
 }

@@ -13,6 +13,8 @@
 #define RARE static __attribute__((noinline))
 #define unlikely(condition) __builtin_expect(!!(condition), 0)
 
+typedef unsigned __int128 uint128_t;
+
 enum { PAGE_BYTES = 4096 };
 enum { AX, CX, DX, BX, SP, BP, SI, DI };
 enum { ES, CS, SS, DS, FS, GS };

@@ -3,7 +3,6 @@
 
 #include "arithmetic.h"
 
-#define UINT128(high, low) ((uint128_t)UINT64_C(high) << 64 | UINT64_C(low))
 #define FIXED_ONE ((uint128_t)1 << 127)
 
 /* significand / 2^127 * 2^exponent, normalised. */
@@ -48,11 +47,6 @@ INLINE Wide negated_if(bool condition, Wide x)
 {
     x.negative ^= condition;
     return x;
-}
-
-INLINE uint128_t shifted_right(uint128_t value, int places)
-{
-    return places < 128 ? value >> places : 0;
 }
 
 /* a * b / 2^128 */

@@ -196,11 +196,30 @@ INLINE bool run_store_integer(Step step)
     return deliver_to_memory(step, &bits, context.flags);
 }
 
+/* The early chips' way to an integer: alu/early/conversion.py explains it. */
+static bool chop_to_decimal(Real x, uint64_t *magnitude)
+{
+    Context chopping = {.rounding = TOWARD_ZERO, .top_exponent = TOP_EXPONENT};
+    uint64_t unused;
+    x.negative = false;
+    if (x.kind || !add(x, ONE_HALF, &x, &chopping) || x.exponent >= UNITS_EXPONENT)
+        return false;
+    uint128_t scaled = (uint128_t)x.significand << (64 + x.exponent - UNITS_EXPONENT);
+    if (scaled >> 64 >= DECIMAL_LIMIT)
+        return false;
+    uint128_t first = (uint128_t)10 * divide_wide(scaled, DECIMAL_LIMIT, &unused);
+    uint128_t second = 8 * ((uint128_t)(uint64_t)first + ((uint64_t)first >> 2));
+    *magnitude = (10 * (first >> 64) + (second >> 64)) * (DECIMAL_LIMIT / 100) +
+                 ((uint128_t)(uint64_t)second * (DECIMAL_LIMIT / 100) >> 64);
+    return true;
+}
+
 RARE bool run_store_decimal(Step step)
 {
     Context context = context_of(step);
     uint64_t magnitude = 0;
-    if (context.is_early || !integer_of_top(step, DECIMAL_LIMIT, &magnitude, &context))
+    if (context.is_early ? !chop_to_decimal(operand(step.stack, 0), &magnitude)
+                         : !integer_of_top(step, DECIMAL_LIMIT, &magnitude, &context))
         return false;
     Register image = pack(INDEFINITE);
     uint8_t *bytes = (uint8_t *)&image;

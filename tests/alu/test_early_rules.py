@@ -56,12 +56,12 @@ ARITHMETIC = {
     "of equal NaNs the left stays": (ADD, NEAREST, MINUS | QNAN, QNAN, MINUS | QNAN, IE),
     "a pseudo-NaN is a NaN": (ADD, NEAREST, PSEUDO_NAN, ONE, PSEUDO_NAN, IE),
     "a denormal and a NaN raise both": (ADD, NEAREST, DENORMAL, QNAN, QNAN, IE | DE),
-    "a pseudo-infinity keeps its bits": (
+    "a pseudo-infinity gives a proper one": (
         MUL,
         NEAREST,
         PSEUDO_INF,
         MINUS | TWO,
-        MINUS | PSEUDO_INF,
+        MINUS | INF,
         0,
     ),
     "a sum stays unnormal": (ADD, NEAREST, UNNORMAL, real("0.25"), 0x3FFF_6000000000000000, 0),
@@ -168,7 +168,7 @@ ARITHMETIC = {
     "inf rem x": ("fprem", AFFINE, INF, ONE, IND, IE),
     "x rem 0": ("fprem", NEAREST, ONE, ZERO, IND, IE),
     "x rem unnormal": ("fprem", NEAREST, ONE, UNNORMAL, IND, IE),
-    "x rem inf": ("fprem", NEAREST, UNNORMAL, INF, UNNORMAL, 0),
+    "x rem inf": ("fprem", NEAREST, UNNORMAL, INF, real("0.5"), 0),
     "-0 rem x": ("fprem", NEAREST, MINUS, ONE, MINUS, 0),
     "FPREM ignores the precision": ("fprem", SINGLE, PI, real("4"), PI, 0),
     "inf scaled": ("fscale", NEAREST, INF, MINUS | TWO, INF, 0),

@@ -1,6 +1,8 @@
 """Transcendentals against mpmath, which shares no code with the MPFR that emu87 uses."""
 
 import random
+import warnings
+from collections import Counter
 from fractions import Fraction
 
 import mpmath
@@ -22,7 +24,6 @@ from tests.chip_bench import (
     OE,
     ONE,
     PE,
-    QNAN,
     THREE,
     TWO,
     UP,
@@ -97,6 +98,21 @@ class TestEarlyChips:
             assert abs(number(result.stack[0]) / exact - 1) < 2**-62
             assert result.flags == PE
 
+    def test_a_warning_means_a_wrong_answer(self, model):
+        rng, warned = random.Random(model), Counter()
+        for code in ["f2xm1", "fpatan", "fyl2x", "fyl2xp1"] * 100:
+            x, y = (operand(rng, range(-3, 2)) for _ in range(2))
+            fpu = emu87.FPU(model)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                fpu.execute(f"fld tbyte {y:#022x}; fld tbyte {x:#022x}; {code}")
+            exact, found = FUNCTIONS[code][0](number(x), number(y)), fpu.st(0)
+            is_real = found.is_finite() and not mp.im(exact)
+            error = abs(number(found.bits) / exact - 1) if is_real else 1
+            assert error > 2**-61 if caught else error < 2**-58, (code, hex(x), hex(y))
+            warned[bool(caught)] += 1
+        assert min(warned[True], warned[False]) > 100
+
     def test_fptan_leaves_a_ratio(self, model):
         rng = random.Random(0)
         angles = [operand(rng, range(-63, -1)) for _ in range(200)]
@@ -120,10 +136,9 @@ class TestEarlyChips:
             ("f2xm1", [ONE], [ONE], PE),
             ("f2xm1", [MINUS | TWO], [MINUS | ONE], PE),
             ("f2xm1", [real("0.75")], [0x3FFD_D413CCCFE7799211], PE),
-            ("f2xm1", [INF], [INF], 0),
-            ("f2xm1", [QNAN], [QNAN], 0),
+            ("f2xm1", [INF], [INF], PE),
             ("fyl2x", [real("-8"), ONE], [THREE], 0),
-            ("fyl2x", [real("8"), TWO], [real("6")], PE),
+            ("fyl2x", [real("8"), TWO], [real("6")], 0),
             ("fyl2x", [ZERO, TWO], [real("-32766")], 0),
             ("fyl2x", [ONE, INF], [ZERO], 0),
             ("fyl2x", [0x3FFF_B504F333F9DE6484, ONE], [HALF], 0),

@@ -63,6 +63,8 @@ def as_text(lines):
         ("8087", "fld inf; fadd st0", ["projective mode"]),
         ("8087", "fld1; fsin", ["has no FSIN", "80387"]),
         ("8087", "fld 0.5; fptan", ["Y / X = 0.54630248984379051"]),
+        # Capture a005 is ...2543, where the nearest value is ...2542.
+        ("8087", "fld 0.03125; fld1; fpatan", ["1 ulp above the correctly", "chip's own method"]),
         ("8087", "fld -0.5; f2xm1", ["only for 0 <= ST(0) <= 0.5"]),
         ("pentium-fdiv", "fld 4195835; fdiv dword 3145727", ["FDIV flaw", "8.138e-5 below"]),
         ("387", "fldcw 0x0a7f", ["up, 53-bit"]),

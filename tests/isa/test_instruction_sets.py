@@ -59,11 +59,11 @@ def test_the_80387_ignores_what_the_80486_rejects(code):
         ("8087", "fld1; fnstsw ax", "fnstsw ax at 0x2 .* 80287"),
         ("80387", "fld1; fcomi st0", r"fcomi st, st\(0\) at 0x2 .* modern"),
         ("80287", "fld1; d9 d1", "d9 d1 at 0x2 .* no model"),
-        ("8087", "fld1; fptan", "fptan at 0x2 .* range .* 80387"),
+        ("8087", "fldpi; fptan", "fptan at 0x2 .* range .* 80387"),
         ("8087", "fld -0.25; f2xm1", "f2xm1 .* range"),
-        ("8087", "fld1; fld1; fpatan", "fpatan .* range"),
+        ("8087", "fldpi; fld1; fpatan", "fpatan .* range"),
         ("8087", "fld1; fld -2; fyl2x", "fyl2x .* range"),
-        ("8087", "fld 0.5; fld1; fscale", "fscale .* range"),
+        ("8087", "fld 131072; fld1; fscale", "fscale .* range"),
         ("modern", "fld1; fld 0.5; fyl2xp1", "fyl2xp1 .* range of the modern model$"),
     ],
 )
@@ -75,8 +75,9 @@ def test_a_program_is_warned_once(model, code, message):
     assert len(caught) == 1
 
 
-def test_documented_operands_draw_no_warning():
+def test_right_answers_draw_no_warning():
     code = (
+        "fld1; fld1; fpatan; fptan; fld1; fptan; fld1; fld 0.5; fyl2xp1; finit;"
         "fld 0.5; f2xm1; fptan; fpatan; fld 0.25; fyl2xp1; fld 3; fyl2x; fld -32768; fxch; fscale"
     )
     with warnings.catch_warnings(record=True) as caught:

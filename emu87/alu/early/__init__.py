@@ -3,7 +3,7 @@
 docs/chips.md says of each rule whether it rests on a capture, a manual or an inference.
 """
 
-from emu87.alu.early import arithmetic, conversion, operands, results, transcendental
+from emu87.alu.early import arithmetic, conversion, operands, ranges, results
 from emu87.alu.extended import widen_unnormalised
 from emu87.alu.interface import Alu
 
@@ -19,7 +19,7 @@ ALU = Alu(
     divide=arithmetic.divide,
     square_root=arithmetic.square_root,
     round_to_integer=arithmetic.round_to_integer,
-    scale=arithmetic.scale,
+    scale=ranges.scale,
     extract=arithmetic.extract,
     remainder=arithmetic.remainder,
     constant=conversion.load_constant,
@@ -28,9 +28,9 @@ ALU = Alu(
     store=conversion.store,
     store_integer=conversion.store_integer,
     store_decimal=conversion.store_decimal,
-    exp2_minus_1=transcendental.exp2_minus_1,
-    y_log2_x=transcendental.y_log2_x,
-    y_log2_x_plus_1=transcendental.y_log2_x_plus_1,
-    arctangent=transcendental.arctangent,
-    tangent=transcendental.tangent,
+    exp2_minus_1=ranges.exp2_minus_1,
+    y_log2_x=ranges.y_log2_x,
+    y_log2_x_plus_1=ranges.y_log2_x_plus_1,
+    arctangent=ranges.arctangent,
+    tangent=ranges.tangent,
 )

@@ -15,7 +15,6 @@ from emu87.alu.extended import (
     INFINITE,
     INFINITY,
     INTEGER_BIT,
-    MAGNITUDE,
     NAN,
     SIGN,
     SIGNIFICAND,
@@ -28,22 +27,21 @@ from emu87.alu.extended import (
     from_integer,
     from_magnitude,
     is_negative,
+    normalised,
     pack,
     rank,
     signed,
 )
 from emu87.alu.words import (
     AFFINE,
+    C1,
     C2,
     DE,
     DEFINES_ALL_CODES,
     DEFINES_C1,
-    DEFINES_C2,
     EQUAL,
     IE,
     INVALID,
-    OUT_OF_RANGE,
-    PRECISION_FIELD,
     UNORDERED,
     ZE,
     Outcome,
@@ -63,12 +61,12 @@ def compare(a: int, b: int, control: int, quiet: bool) -> int:
     """These chips have no quiet comparison."""
     classes = classify(a) | classify(b)
     flags = denormal_flag(a, b)
-    if any(classify(x) == UNNORMAL and x & SIGNIFICAND for x in (a, b)):
-        flags |= DE
     if classes & NAN:
         return UNORDERED | IE | flags
     if classes & INFINITE and not control & AFFINE:
         return (EQUAL if classes == INFINITE else UNORDERED | IE) | flags
+    if any(classify(x) == UNNORMAL and x & SIGNIFICAND for x in (a, b)):
+        flags |= DE
     return order_codes(_rank(a), _rank(b)) | flags
 
 
@@ -100,7 +98,7 @@ def _sum(a: int, b: int, control: int) -> Outcome:
 
     difference = (leading << GUARD_BITS) - aligned
     if not difference:
-        return pack(cancelled_sign, 0 if leading & INTEGER_BIT else exponent, 0), DEFINES_C1
+        return pack(cancelled_sign, 0 if leading & INTEGER_BIT else exponent, 0), 0
     negative, difference = negative != (difference < 0), abs(difference)
     normalises = (leading | other if exponent == other_exponent else leading) & INTEGER_BIT
     shift = 64 + GUARD_BITS - difference.bit_length() if normalises else 0
@@ -120,8 +118,7 @@ def multiply(a: int, b: int, control: int) -> Outcome:
     class_a, class_b = classify(a), classify(b)
     sign = (a ^ b) & SIGN
     if (class_a | class_b) & INFINITE:
-        infinity = a if class_a == INFINITE else b
-        return INVALID if (class_a | class_b) & ZERO else (sign | infinity & MAGNITUDE, 0)
+        return INVALID if (class_a | class_b) & ZERO else (sign | INFINITY, 0)
     if (class_a | class_b) & ZERO:
         return sign, 0
     (_, exponent_a, significand_a), (_, exponent_b, significand_b) = fields(a), fields(b)
@@ -135,7 +132,7 @@ def divide(a: int, b: int, control: int) -> Outcome:
     class_a, class_b = classify(a), classify(b)
     sign = (a ^ b) & SIGN
     if class_a == INFINITE:
-        return INVALID if class_b == INFINITE else (sign | a & MAGNITUDE, 0)
+        return INVALID if class_b == INFINITE else (sign | INFINITY, 0)
     if class_b == INFINITE:
         return sign, 0
     if class_a == ZERO:
@@ -166,10 +163,10 @@ def square_root(a: int, control: int) -> Outcome:
 def round_to_integer(a: int, control: int) -> Outcome:
     class_a = classify(a)
     if class_a & (NAN | ZERO | INFINITE):
-        return a, IE if class_a == NAN else 0
+        return a, {NAN: IE, ZERO: DEFINES_C1, INFINITE: 0}[class_a]
     negative, magnitude, exponent = finite(a)
-    if exponent > 0:
-        return normalised_and_rounded(finite(a), control | PRECISION_FIELD)
+    if magnitude and normalised(a)[0] > UNITS_EXPONENT:
+        return pack(negative, *normalised(a)), 0
     integer, flags = round_off(negative, magnitude, -exponent, rounding_of(control))
     return from_magnitude(negative, integer), flags | DEFINES_C1 | denormal_flag(a)
 
@@ -178,11 +175,11 @@ def scale(a: int, power: int, control: int) -> Outcome:
     """With a true zero in either register nothing happens, not even to a NaN."""
     if (classify(a) | classify(power)) & ZERO:
         return a, 0
-    return _scale_nonzero(a, power, control)
+    return _scale_nonzero(power, a, control)
 
 
 @screened
-def _scale_nonzero(a: int, power: int, control: int) -> Outcome:
+def _scale_nonzero(power: int, a: int, control: int) -> Outcome:
     if classify(power) == INFINITE:
         return INVALID
     if classify(a) == INFINITE:
@@ -192,9 +189,7 @@ def _scale_nonzero(a: int, power: int, control: int) -> Outcome:
     # The shift count and the exponent adder both wrap round.
     steps = power_significand >> (UNITS_EXPONENT - power_exponent) % 64
     exponent = signed(exponent + (-steps if downward else steps), _SCALE_ADDER_WIDTH)
-    result, flags = in_range(negative, (exponent, significand, 0), control)
-    documented = BIAS <= power_exponent < BIAS + 15 or power == from_integer(-(1 << 15))
-    return result, flags | (0 if documented else OUT_OF_RANGE)
+    return in_range(negative, (exponent, significand, 0), control)
 
 
 def extract(a: int, control: int) -> PairOutcome:
@@ -210,25 +205,25 @@ def extract(a: int, control: int) -> PairOutcome:
 def remainder(a: int, b: int, control: int, nearest: bool) -> Outcome:
     """These chips have only the truncating FPREM.
 
-    The data sheet has a short quotient inherit old condition codes. But the sines of Borland's
-    and Zortech's run-times, which worked on these chips, need all three bits to be the quotient's.
+    The data sheet has a short quotient inherit old condition codes. But the microcode never reads
+    them, and the sines of Borland's and Zortech's run-times need all three bits of the quotient.
     """
     class_a, class_b = classify(a), classify(b)
-    flags = DEFINES_C2 | denormal_flag(a, b)
+    flags = DEFINES_ALL_CODES | denormal_flag(a, b)
     if (class_a | class_b) & NAN:
-        return larger_nan(a, b), flags | IE
-    if class_a == INFINITE or class_b == ZERO:
+        return larger_nan(b, a), flags | IE
+    if class_a == INFINITE or class_b == ZERO or not (class_b == INFINITE or b & INTEGER_BIT):
         return INDEFINITE, flags | IE
-    if class_a == ZERO or class_b == INFINITE:
-        return a, flags | DEFINES_ALL_CODES
-    if not b & INTEGER_BIT:
-        return INDEFINITE, flags | IE
+    if class_a == ZERO:
+        return a, flags
 
     (negative, exponent, rest), (_, divisor_exponent, divisor) = fields(a), fields(b)
     gap = exponent - divisor_exponent
     places = min(max(gap, 0), _LONGEST_REDUCTION)
     quotient, rest = divmod(rest << places, divisor) if gap >= 0 else (0, rest)
-    flags |= DEFINES_ALL_CODES | quotient_codes(quotient) | C2 * (gap > _LONGEST_REDUCTION)
-    exact_rest = negative, rest, exponent - places - UNITS_EXPONENT
-    result, range_flags = normalised_and_rounded(exact_rest, control | PRECISION_FIELD)
-    return result, flags | range_flags
+    flags |= quotient_codes(quotient) | C2 * (gap > _LONGEST_REDUCTION)
+    if not rest:
+        return pack(negative, 0, 0), flags
+    shift = 64 - rest.bit_length()
+    result, range_flags = in_range(negative, (exponent - places - shift, rest << shift, 0), control)
+    return result, flags | range_flags & ~C1

@@ -3,7 +3,7 @@
 from emu87.alu import bcd
 from emu87.alu.constants import constant
 from emu87.alu.early.operands import classify, denormal_flag
-from emu87.alu.early.results import masked_response, range_fault, round_significand
+from emu87.alu.early.results import masked_response, range_fault, round_significand, traps
 from emu87.alu.extended import (
     BIAS,
     BITS,
@@ -25,9 +25,12 @@ from emu87.alu.extended import (
     rank,
     widen_unnormalised,
 )
-from emu87.alu.words import DEFINES_C1, IE, Outcome, rounding_of
+from emu87.alu.words import C1, DEFINES_C1, IE, SUPPRESSES_STORE, Outcome, rounding_of
+from emu87.ieee754 import exact
 from emu87.ieee754.formats import Format, extended
-from emu87.ieee754.rounding import TIES_AWAY, TIES_TO_EVEN, round_off
+from emu87.ieee754.rounding import TIES_TO_EVEN, TOWARD_ZERO, round_off
+
+_HALF = False, 1, -1
 
 
 def load_constant(mnemonic: str, control: int) -> int:
@@ -56,7 +59,11 @@ def store(value: int, fmt: Format, control: int) -> Outcome:
     if exponent > 1 and not significand & INTEGER_BIT:
         return narrow_non_finite(INDEFINITE, fmt), flags | IE
     fault = range_fault(exponent, top_exponent, control)
-    if not fault & ~control:
+    if traps(fault, flags, control):
+        flags |= SUPPRESSES_STORE
+    elif exponent == 1 and not significand & INTEGER_BIT:
+        flags &= ~C1  # it is rounded again as a denormal would be, and the second time is exact
+    else:
         exponent, significand, flags = masked_response(
             negative, result, top_exponent, fmt.precision, control
         )
@@ -70,6 +77,8 @@ def store_integer(value: int, width: int, control: int) -> Outcome:
     limit = integer_indefinite(width)
     if class_ == ZERO:
         return 0, 0
+    if value == from_integer(-limit):
+        return limit, 0
     # The range is tested before rounding, and again after it.
     if class_ != NORMAL or not rank(from_integer(-limit)) <= rank(value) < rank(
         from_integer(limit)
@@ -83,14 +92,21 @@ def store_integer(value: int, width: int, control: int) -> Outcome:
 
 
 def store_decimal(value: int, control: int) -> Outcome:
-    """Rounds to nearest whatever the control word says, and never reports inexactness."""
+    """Adds one half, divides by 10**18 and peels the digits off, chopping at every stage.
+
+    So a fraction of up to about 0.55 may go down, whatever the control word says, with no PE.
+    """
     class_ = classify(value)
     if class_ == ZERO:
         return bcd.pack(is_negative(value), 0), 0
     if class_ != NORMAL:
         return bcd.INVALID_MARK | (0 if class_ == UNNORMAL else value & SIGNIFICAND), IE
     negative, magnitude, exponent = finite(value)
-    if round_off(negative, magnitude, -exponent, TIES_AWAY)[0] >= bcd.LIMIT:
-        return bcd.INVALID_MARK, IE
-    # One half unit less in the last place sends ties toward zero.
-    return bcd.pack(negative, round_off(negative, 2 * magnitude - 1, 1 - exponent, TIES_AWAY)[0]), 0
+    _, total, exponent = exact.add((False, magnitude, exponent), _HALF, 64, TOWARD_ZERO)
+    surplus = max(total.bit_length() - 64, 0)
+    fraction = (total >> surplus << exponent + surplus + 64) // bcd.LIMIT
+    if whole := fraction >> 64:
+        return bcd.INVALID_MARK | whole.bit_length() - 1, IE
+    first, fraction = divmod(10 * fraction, 1 << 64)
+    second, fraction = divmod(8 * (fraction + (fraction >> 2)), 1 << 64)
+    return bcd.pack(negative, (10 * first + second) * 10**16 + (fraction * 10**16 >> 64)), 0

@@ -38,6 +38,11 @@ def tag(value: int) -> int:
     return SPECIAL_TAG if exponent or value & SIGNIFICAND else ZERO_TAG
 
 
+def tagged(value: int, wanted: int) -> int:
+    """The value with a tag that it may contradict."""
+    return value if tag(value) == wanted else value | wanted + 1 << BELIEF_SHIFT
+
+
 def classify(value: int) -> int:
     """The chip goes by the tag first, and ignores the integer bit of infinities and NaNs."""
     tagged = tag(value)

@@ -61,7 +61,7 @@ def in_range(negative: bool, result: Fields, control: int) -> Outcome:
     """Check the range of a rounded result that is bound for a register."""
     exponent, significand, flags = result
     fault = range_fault(exponent, TOP_EXPONENT, control)
-    if fault & ~control:
+    if traps(fault, flags, control):
         exponent += -EXPONENT_WRAP if fault == OE else EXPONENT_WRAP
         return pack(negative, exponent & TOP_EXPONENT, significand), flags | fault
     exponent, significand, flags = masked_response(
@@ -75,6 +75,11 @@ def range_fault(exponent: int, top_exponent: int, control: int) -> int:
     if 0 < exponent < top_exponent or rounding_of(control) in (DOWNWARD, UPWARD):
         return 0
     return OE if exponent > 0 else UE
+
+
+def traps(fault: int, flags: int, control: int) -> bool:
+    """Out of range, the microcode asks only whether any unmasked exception has been raised."""
+    return bool(fault and (fault | flags & PE) & ~control)
 
 
 def masked_response(

@@ -1,186 +1,206 @@
-"""Transcendentals of the 8087 and 80287.
+"""Transcendentals of the 8087 and 80287, by the chip's own method and so to its last bit.
 
-FPTAN follows the chip's own CORDIC steps. The others are correctly rounded, where the chip is
-up to two units in the last place off. Only FPTAN checks its operand; outside their narrow ranges
-the functions do what captures show, and otherwise the plainest thing.
+Each takes table entries out of its argument in a forward pass, applies a short rational formula to
+what is left, and puts the entries back in a backward pass. Only FPTAN checks its operand: the
+others take a register's fields for a number, whatever they hold.
 """
 
-from functools import cache
-
-from emu87.alu import irrational, logarithms
-from emu87.alu.early.operands import classify
-from emu87.alu.early.results import normalised_and_rounded
+from emu87.alu.early import logarithm
+from emu87.alu.early.datapath import (
+    ANGLES,
+    CARRY,
+    HALF_ULP,
+    LAST_ENTRY,
+    LOGARITHMS,
+    TABLE_SIZE,
+    THREE_HALVES,
+    UNIT,
+    add_entries,
+    backward_pass,
+    doubled,
+    forward_pass,
+    last_entries,
+    narrowed,
+    ratio,
+    short_product,
+    subtract_entries,
+    widened,
+)
+from emu87.alu.early.operands import classify, tag, tagged
+from emu87.alu.early.results import GUARD_BITS, rounded, shift_right_sticky
 from emu87.alu.extended import (
     BIAS,
     DENORMAL,
     INDEFINITE,
     INFINITE,
-    INFINITY,
     INTEGER_BIT,
-    MAGNITUDE,
     NAN,
-    NORMAL,
     ONE,
     SIGN,
     SIGNIFICAND,
+    TOP_EXPONENT,
     ZERO,
     exponent_of,
-    finite,
     is_negative,
-    normalised,
     pack,
-    rank,
 )
-from emu87.alu.words import (
-    C1,
-    DEFINES_C1,
-    IE,
-    OE,
-    OUT_OF_RANGE,
-    PE,
-    PRECISION_FIELD,
-    ROUNDING_FIELD,
-    Outcome,
-    PairOutcome,
-)
-from emu87.ieee754 import exact
-from emu87.ieee754.exact import Finite
-from emu87.ieee754.rounding import TIES_TO_EVEN, round_off
+from emu87.alu.words import DEFINES_C1, IE, PE, Outcome, PairOutcome
 
-_HALF = pack(False, BIAS - 1, INTEGER_BIT)
-_QUARTER_PI = pack(False, BIAS - 1, 0xC90FDAA22168C235)
-_CORDIC_LIMIT = pack(False, BIAS, 0xC900000000000000)  # just short of pi/2, where X turns negative
-_ROOT_TWO = 0xB504F333F9DE6484
-_CORDIC_STEPS = 16
+_LOG2_E = 0xB8AA3B295C17F0BB  # chopped, where FLDL2E's is rounded
+_THIRD_OF_LN_2 = 0xEC981FF517BF4CE5
+_NEGLIGIBLE = 64
+"""So many binary places below 1, an argument is its own tangent."""
+_SPECIAL = DENORMAL | INFINITE | NAN
 
 
 def exp2_minus_1(x: int, control: int) -> Outcome:
-    """The sign is set aside and put back, so a negative x gives -(2**|x| - 1)."""
-    note = _unless(0 <= rank(x) <= rank(_HALF))
-    if not x & SIGNIFICAND or classify(x) & (ZERO | INFINITE | NAN):
-        return x, note
-    if rank(x & MAGNITUDE) >= rank(ONE):
-        return x & SIGN | ONE, PE | note
-    argument = min(x & MAGNITUDE, _HALF, key=rank)
-    result, flags = _to_nearest(irrational.exp2_minus_1(finite(argument)), control)
-    return x & SIGN | result, flags | note
+    """The sign is only copied, so a negative x gives -(2**|x| - 1)."""
+    if classify(x) == ZERO:
+        return x, 0
+    scale = BIAS - exponent_of(x)
+    if scale >= _NEGLIGIBLE:
+        result, flags = _quotient(x, pack(False, BIAS, _LOG2_E), control)
+        return result, flags | PE
 
+    rest, taken, shift = widened(x & SIGNIFICAND), list[bool](), 0
+    if scale < TABLE_SIZE:
+        entries = last_entries(TABLE_SIZE - scale)
+        if scale == 1:  # the table has no entry 1, so the argument is scaled for entry 2
+            entries, rest, shift = entries[1:], 2 * rest, -1
+        taken, rest = subtract_entries(LOGARITHMS, entries, rest)
+        shift -= not taken[0] and scale != LAST_ENTRY
+        scale = LAST_ENTRY
 
-def y_log2_x(x: int, y: int, control: int) -> Outcome:
-    """The sign of x is ignored, and the fields of zeros, infinities and NaNs count as numbers."""
-    note = _unless(classify(x) == NORMAL and not x & SIGN and _is_finite(y))
-    power = exponent_of(x) - BIAS
-    if x & SIGNIFICAND in (0, INTEGER_BIT):
-        logarithm = power < 0, abs(power), 0
-    elif x & SIGNIFICAND == _ROOT_TWO:
-        # The chip reduces its argument by this constant, which leaves nothing to approximate.
-        logarithm = power < 0, abs(2 * power + 1), -1
-    elif not y & SIGNIFICAND:
-        logarithm = power < 0, 1, 0
-    else:
-        result, flags = normalised_and_rounded(
-            logarithms.y_log2_x(finite(y), finite(x & MAGNITUDE)), control
-        )
-        return result, flags | PE | note
-    result, flags = normalised_and_rounded(exact.multiply(finite(y), logarithm), control)
-    is_trivial = y & MAGNITUDE == ONE or not x & SIGNIFICAND or not result & SIGNIFICAND
-    return result, flags | note | (0 if is_trivial else PE)
+    # What is left is so small that r / (log2(e) - r/2 + r*r * ln(2)/12) is 2**r - 1.
+    square = short_product(_THIRD_OF_LN_2, short_product(narrowed(rest), rest))
+    correction = widened(narrowed(rest - (widened(narrowed(square) >> 2) >> scale))) >> scale + 1
+    value = ratio(rest % CARRY, widened(_LOG2_E) + 6 - correction)
 
-
-def y_log2_x_plus_1(x: int, y: int, control: int) -> Outcome:
-    note = _unless(rank(x & MAGNITUDE) <= rank(logarithms.FYL2XP1_LIMIT) and _is_finite(y))
-    if not x & SIGNIFICAND or not y & SIGNIFICAND:
-        return (x ^ y) & SIGN, note
-    if rank(x) <= rank(SIGN | ONE):
-        return x, PE | note
-    product = logarithms.y_log2_x_plus_1(finite(y), finite(x))
-    result, flags = normalised_and_rounded(product, control)
-    return result, flags | PE | note
-
-
-def arctangent(x: int, y: int, control: int) -> Outcome:
-    """The sign of x is ignored, and a y with the larger exponent gives plain y / x."""
-    note = _unless(0 <= rank(y) < rank(x) and _is_finite(x))
-    if not y & SIGNIFICAND:
-        return y & SIGN, note
-    if not x & SIGNIFICAND:
-        return y & SIGN | INFINITY, OE | PE | note
-    rise, run = finite(y), finite(x & MAGNITUDE)
-    if exponent_of(y) > exponent_of(x):
-        angle = exact.divide(rise, run, 64)
-    else:
-        angle = irrational.evaluate("atan2", rise, run)
-    result, flags = _to_nearest(angle, control)
-    return result, flags | note
+    # 1 + value is multiplied by 1 + 2**-n for each entry. A carry stays through every shift.
+    value = backward_pass(
+        taken,
+        value,
+        lambda value, entry: (value + ((value >> entry) % CARRY | UNIT)) % (2 * CARRY),
+        lambda value: value >> 1 | value & CARRY,
+    )
+    if not value & UNIT:
+        value, shift = 2 * value % CARRY | value & CARRY, shift - 1
+    return _to_nearest(x, exponent_of(x) + 1, shift - 1, value), PE
 
 
 def tangent(x: int, control: int) -> PairOutcome:
-    """Y and X, whose ratio is the tangent. Y takes the sign."""
-    class_x = classify(x)
-    if class_x & (DENORMAL | INFINITE | NAN):
+    """The rise and the run of the angle x, whose ratio is its tangent. Nothing is rounded."""
+    if classify(x) & _SPECIAL:
         return x, INDEFINITE, IE
-    if class_x == ZERO or not x & SIGNIFICAND:
-        return x, ONE, 0
-    flags = PE | _unless(class_x == NORMAL and 0 <= rank(x) <= rank(_QUARTER_PI))
-    exponent, significand = normalised(x)
-    if exponent <= BIAS - 64:
-        return x, ONE, flags
-    if rank(x & MAGNITUDE) > rank(_CORDIC_LIMIT):
-        return _to_nearest(irrational.evaluate("tan", finite(x)), control)[0], ONE, flags
-    exponent, rise, run = _cordic(exponent, significand)
-    return pack(is_negative(x), exponent, rise), pack(False, BIAS, run), flags
-
-
-@cache
-def cordic_angles() -> tuple[int, ...]:
-    """The angles atan(2**-i) of the chip's ROM, each scaled to 67 bits."""
-    angles = []
-    for step in range(_CORDIC_STEPS):
-        _, magnitude, exponent = irrational.evaluate("atan", (False, 1, -step))
-        angles.append(round_off(False, magnitude, -exponent - 67 - step, TIES_TO_EVEN)[0])
-    return tuple(angles)
-
-
-def _cordic(exponent: int, significand: int) -> tuple[int, int, int]:
-    """Y's exponent and significand, and X's significand."""
-    # Take the table's angles out of the argument, noting which ones fit.
-    rotations = []
-    scale = BIAS - exponent
-    if scale < _CORDIC_STEPS:
-        first = max(scale - 1, 0)
-        rest = significand << (3 + first - (scale - 1))
-        for step in range(first, _CORDIC_STEPS):
-            if rest >= cordic_angles()[step]:
-                rest -= cordic_angles()[step]
-                rotations.append(step)
-            rest <<= 1
-        significand, scale = rest >> 4, _CORDIC_STEPS
+    exponent, angle = exponent_of(x), x & SIGNIFICAND
+    scale, taken = BIAS - exponent, list[bool]()
+    if classify(x) == ZERO or scale >= _NEGLIGIBLE:
+        return x, ONE, 0 if classify(x) == ZERO else PE
+    if scale <= TABLE_SIZE:
+        taken, rest = subtract_entries(ANGLES, last_entries(TABLE_SIZE + 1 - scale), widened(angle))
+        exponent, angle, scale = exponent + taken[0], narrowed(rest), TABLE_SIZE
 
     # What is left is so small that 3a / (3 - a*a) is its tangent.
-    run = (3 << 62) - (significand * significand >> (64 + 2 * scale)) - 1
-    rise = 12 * significand
+    rise = 3 * widened(angle) // 2
+    run = narrowed(THREE_HALVES) - (angle * angle >> 64 + 2 * scale) - 1
 
-    # Rotate that vector by the noted angles.
-    if rotations:
-        for step in reversed(range(rotations[0], _CORDIC_STEPS)):
-            rise >>= 1
-            if step in rotations:
-                rise, run = rise + 8 * run, (8 * run - (rise >> 2 * step)) >> 3
-        exponent = BIAS - rotations[0]
-
-    shift = 1 if rise >> 67 else 0 if rise >> 66 else -1
-    return exponent + shift, 2 * rise >> (4 + shift), run
+    if exponent > BIAS - TABLE_SIZE:
+        rise, run = backward_pass(taken, (rise >> 1, run), _rotate, lambda v: (v[0] >> 1, v[1]))
+    if rise & CARRY:
+        rise, exponent = rise >> 1, exponent + 1
+    run = pack(False, BIAS, run) if run & INTEGER_BIT else pack(False, BIAS - 1, 2 * run)
+    return pack(is_negative(x), exponent & TOP_EXPONENT, narrowed(rise)), run, PE
 
 
-def _to_nearest(value: Finite, control: int) -> Outcome:
-    """Rounding and precision control have no say, and C1 stays as it was."""
-    result, flags = normalised_and_rounded(value, control & ~ROUNDING_FIELD | PRECISION_FIELD)
-    return result, flags & ~(C1 | DEFINES_C1) | PE
+def _rotate(vector: tuple[int, int], entry: int) -> tuple[int, int]:
+    """Anticlockwise, by the angle whose tangent is 2**-entry."""
+    rise, run = vector[0], widened(vector[1])
+    return rise % CARRY + run, narrowed(run - ((rise >> entry) % CARRY >> entry))
 
 
-def _is_finite(value: int) -> bool:
-    return not classify(value) & (INFINITE | NAN)
+def arctangent(x: int, y: int, control: int) -> Outcome:
+    """A y with the larger exponent gives plain y / x. Otherwise the sign of x is ignored."""
+    inexact = 0 if classify(y) == ZERO else PE
+    gap = exponent_of(x) - exponent_of(y)
+    if not 0 <= gap < _NEGLIGIBLE:
+        result, flags = _quotient(y, x, control)
+        return result, flags | inexact
+
+    rise, run, scale = widened(y & SIGNIFICAND), x & SIGNIFICAND, gap
+    taken, shift = list[bool](), 0
+    if gap < TABLE_SIZE:
+        taken, (rise, run) = forward_pass(range(gap, TABLE_SIZE), (rise, run), _rotate_back)
+        shift -= not taken[0] and gap != LAST_ENTRY
+        rise, scale = rise >> 1, LAST_ENTRY
+
+    # What is left is so flat that 3s / (3 + s*s) is the angle of its slope s.
+    slope = ratio(rise % CARRY, widened(run))
+    square = widened(narrowed(short_product(narrowed(slope), slope)) >> scale) >> scale
+    angle = 2 * ratio(slope + (slope >> 1), (THREE_HALVES + square) % CARRY)
+
+    angle = add_entries(ANGLES, taken, angle, 2 * CARRY)
+    if angle & CARRY:
+        angle, shift = angle >> GUARD_BITS << GUARD_BITS - 1, shift + 1
+    if not angle & UNIT:  # the guard bits stay where they are, so the first of them counts twice
+        angle, shift = widened(narrowed(2 * angle)) + angle % widened(1), shift - 1
+    return _to_nearest(y, BIAS - gap, shift - 1, angle), inexact
 
 
-def _unless(documented: bool) -> int:
-    return 0 if documented else OUT_OF_RANGE
+def _rotate_back(vector: tuple[int, int], entry: int) -> tuple[bool, tuple[int, int]]:
+    """Clockwise by the angle whose tangent is 2**-entry, unless that would cross the axis."""
+    rise, run = vector[0], widened(vector[1])
+    if rise < run:
+        return False, (doubled(rise), vector[1])
+    longer = run + (widened(narrowed(rise >> entry)) >> entry) + HALF_ULP
+    rise = (rise - run) % CARRY
+    return True, (rise, narrowed(longer >> 1)) if longer & CARRY else (2 * rise, narrowed(longer))
+
+
+def y_log2_x(x: int, y: int, control: int) -> Outcome:
+    result, flags = _times(y, logarithm.log2(x), control)
+    return result, flags | (DEFINES_C1 if x & SIGNIFICAND == logarithm.ROOT_TWO else 0)
+
+
+def y_log2_x_plus_1(x: int, y: int, control: int) -> Outcome:
+    if classify(x) == ZERO:
+        return (x ^ y) & SIGN, 0
+    return _times(y, logarithm.log2_of_1_plus(x), control)
+
+
+def _times(y: int, log: logarithm.Logarithm, control: int) -> Outcome:
+    negative, inexact = is_negative(y) != log.negative, PE * log.is_approximate
+    if classify(y) == ZERO or not (log.wide or log.is_approximate):
+        return pack(negative, 0, 0), inexact
+    ignored = 30 if classify(y) & _SPECIAL else 0  # the multiplier stops early for these
+    wide = shift_right_sticky(((y & SIGNIFICAND) >> ignored) * log.wide, 64 - ignored)
+    exponent = log.exponent + exponent_of(y) - BIAS + 1
+    result, flags = _finish(negative, exponent, wide | log.is_approximate, control)
+    return result, flags | inexact
+
+
+def _quotient(a: int, b: int, control: int) -> Outcome:
+    """FDIV's arithmetic, with none of its checks."""
+    if classify(a) == ZERO:
+        return (a ^ b) & SIGN, 0
+    wide = CARRY - 1
+    if b & SIGNIFICAND:
+        whole, rest = divmod((a & SIGNIFICAND) * UNIT // 2, b & SIGNIFICAND)
+        wide = (2 * whole + (rest != 0)) % CARRY
+    return _finish(is_negative(a ^ b), exponent_of(a) - exponent_of(b) + BIAS, wide, control)
+
+
+def _finish(negative: bool, exponent: int, wide: int, control: int) -> Outcome:
+    """The end of FMUL and FDIV: one shift at most, rounding, and the check of the range."""
+    if not wide & UNIT:
+        wide, exponent = 2 * wide | wide & 1, exponent - 1
+    return rounded(negative, exponent, wide, GUARD_BITS, control)
+
+
+def _to_nearest(operand: int, greatest_exponent: int, shift: int, wide: int) -> int:
+    """With the operand's sign and tag. The control word has no say, nor has the range."""
+    wide = (wide + HALF_ULP) % (2 * CARRY)
+    if wide & CARRY:
+        wide, shift = wide >> 1, shift + 1
+    exponent = greatest_exponent - -shift % 4  # the chip counts these shifts in two bits
+    result = pack(is_negative(operand), exponent & TOP_EXPONENT, narrowed(wide))
+    return tagged(result, tag(operand))

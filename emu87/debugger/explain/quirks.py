@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
-from emu87.alu.words import IE, OE, OUT_OF_RANGE, PE, PRECISION_SHIFT, UE, rounding_of
+from emu87.alu.words import IE, OE, OUT_OF_RANGE, PE, PRECISION_SHIFT, RIGHT_ANYWAY, UE, rounding_of
 from emu87.chips import first_chip_with
 from emu87.debugger import values
 from emu87.debugger.explain.families import Kind
 from emu87.debugger.explain.flags import is_stack_fault
 from emu87.debugger.explain.operation import Operation
+from emu87.debugger.step import Step
 from emu87.ieee754.formats import extended
 from emu87.ieee754.rounding import TIES_TO_EVEN
 from emu87.inspector.classes import DENORMALS, INFINITIES, UNNORMALS
@@ -26,10 +27,15 @@ _EARLY_RANGES = {
 _LATER_RANGES = {"f2xm1": "-1 <= ST(0) <= 1", "fyl2xp1": "|ST(0)| < 1 - sqrt(2)/2"}
 
 
+def is_misused(step: Step) -> bool:
+    """An operand is outside the chip's range, and the result suffers for it."""
+    return step.raised & (OUT_OF_RANGE | RIGHT_ANYWAY) == OUT_OF_RANGE
+
+
 def quirks(operation: Operation) -> list[str]:
     step = operation.step
     found = list(_of_decoding(operation))
-    if step.raised & OUT_OF_RANGE:
+    if is_misused(step):
         early = step.chip.has_early_arithmetic
         found.append(
             f"On {'the 8087 and 80287' if early else 'the 80387 and later'}, "
@@ -39,6 +45,10 @@ def quirks(operation: Operation) -> list[str]:
         )
     if not step.chip.has_early_arithmetic:
         found += _of_later_chips(operation)
+    elif operation.having("empty") and operation.is_one_of("f2xm1", "fyl2x", "fyl2xp1", "fpatan"):
+        found.append(
+            f"{_EARLY} use the stale bits of an empty register here. Later chips raise IE."
+        )
     elif is_stack_fault(operation):
         found.append(f"{_EARLY} report a stack fault as a plain IE. Later chips add SF and C1.")
     else:
@@ -136,7 +146,8 @@ def _of_early_instructions(operation: Operation) -> Iterator[str]:
         yield f"{_EARLY} leave the tangent as a ratio for FDIV to finish. Later chips push X = 1."
     elif operation.is_one_of("fbstp"):
         yield (
-            f"{_EARLY} round FBSTP to nearest in every mode, ties toward zero, and never raise PE. "
+            f"{_EARLY} add a half in FBSTP and then chop, digit by digit, in every mode. So a "
+            "fraction of up to 0.55 may go down, and PE is never raised. "
             "Their invalid result differs from that of later chips too."
         )
     elif operation.is_one_of("fist") and step.raised & IE and operation.having("normal"):
@@ -159,6 +170,8 @@ def _of_early_instructions(operation: Operation) -> Iterator[str]:
         yield f"{_EARLY} report the stale integer bit of an empty register in C2."
     elif operation.is_one_of("fyl2x") and not step.raised & (PE | OUT_OF_RANGE):
         yield f"{_EARLY} find this logarithm without approximating. Later chips always raise PE."
+    elif operation.family.kind is Kind.TRANSCENDENTAL and step.raised & PE:
+        yield f"{_EARLY} have a method of their own for this, so later chips' last bits may differ."
 
 
 def _of_early_rounding(operation: Operation) -> Iterator[str]:

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from emu87.alu.extended import is_negative
-from emu87.alu.words import C0, C1, C2, C3, EXCEPTIONS, IE, OUT_OF_RANGE, PE, STACK_FAULT
+from emu87.alu.words import C0, C1, C2, C3, EXCEPTIONS, IE, PE, STACK_FAULT
 from emu87.debugger import values
 from emu87.debugger.explain.families import Kind
 from emu87.debugger.explain.flags import flag_rows
 from emu87.debugger.explain.operation import Operand, Operation, Result
-from emu87.debugger.explain.quirks import quirks
+from emu87.debugger.explain.quirks import is_misused, quirks
 from emu87.debugger.explain.rounding import (
     error_text,
     exact_text,
@@ -169,10 +169,18 @@ def _remarks(operation: Operation) -> Iterator[str]:
             )
         elif rounding.dropped and abs(rounding.delivered or 0) == max(sizes):
             yield "Absorption: the smaller operand left no trace in the result."
-    computed = step.raised & PE and not step.raised & OUT_OF_RANGE
-    if operation.family.kind is Kind.TRANSCENDENTAL and computed:
-        slack = "two ulps" if step.chip.has_early_arithmetic else "an ulp"
-        yield f"Silicon approximates this function, and may differ from this by {slack}."
+    computed = step.raised & PE and not is_misused(step)
+    if operation.family.kind is not Kind.TRANSCENDENTAL or not computed:
+        return
+    if not step.chip.has_early_arithmetic:
+        yield "Silicon approximates this function, and may differ from this by an ulp."
+    elif rounding.delivered is not None and not rounding.is_correct:
+        ulps = (rounding.delivered - rounding.correct) / rounding.ulp
+        yield (
+            f"The chip's result is {short_text(abs(ulps))} ulp {'above' if ulps > 0 else 'below'} "
+            "the correctly rounded one. That is the chip's own method, a table and a short "
+            "rational formula in 67 bits, which emu87 follows step for step."
+        )
 
 
 def _bits(word: int, *masks: int) -> str:

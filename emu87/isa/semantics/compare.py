@@ -1,6 +1,5 @@
 """Comparisons and FXAM."""
 
-from emu87.alu.extended import WAS_DENORMAL
 from emu87.alu.words import C0, C1, C2, C3, DE, IE, STACK_FAULT, UNORDERED
 from emu87.isa.eflags import ARITHMETIC_FLAGS, CF, PF, ZF
 from emu87.isa.instruction import Instruction
@@ -41,14 +40,11 @@ def _compare(unit: Unit, source: int | None, quiet: bool) -> int:
     top = unit.stack.read(0)
     if top is not None and source is not None:
         return unit.alu.compare(top, source, unit.stack.control, quiet)
-    # The early chips have seen a denormal in memory before they look at the stack.
-    seen_denormal = unit.chip.has_early_arithmetic and source and source & WAS_DENORMAL
-    return UNORDERED | unit.underflow_flags | (DE if seen_denormal else 0)
+    return UNORDERED | unit.missing_operand(top, source)
 
 
 def _conclude(unit: Unit, instruction: Instruction, flags: int) -> None:
     """The condition codes are written even when an unmasked exception cancels the pops."""
-    stops_at_denormal = unit.chip.has_early_arithmetic and unit.stack.read(0) is not None
-    unit.report(flags, blocking=DE if stops_at_denormal else 0)
+    unit.report(flags, blocking=0)
     if not flags & ~unit.stack.control & (IE | DE):
         unit.stack.pop(instruction.opcode.pops)

@@ -235,7 +235,7 @@ for code, (what, value) in CONSTANTS.items():
         rule(name, CAPTURES, code, [], [real(value)], control=mode)
 rule("FXTRACT of -0 gives two zeros", CAPTURES, FXTRACT, [MINUS], [MINUS, MINUS])
 stack = [real(Fraction(43, 4))]
-rule("FBSTP always rounds to nearest", CAPTURES, FBSTP, stack, [], control=CHOP, stored=decimal(11))
+rule("FBSTP ignores rounding control", CAPTURES, FBSTP, stack, [], control=CHOP, stored=decimal(11))
 stack = [real(Fraction(-131073, 4))]
 rule("FIST tests the range first", CAPTURES, FIST_16, stack, stack, IE, stored=little(0x8000, 2))
 power = real(Fraction(11, 4))
@@ -243,14 +243,17 @@ rule("FSCALE chops its power", CAPTURES, FSCALE, [FIVE, power], [real(20), power
 rest = real(2**70 % (5 * 2**5))
 details = {"codes": (C2, C2)}
 rule("FPREM takes 63 bits a step", CAPTURES, FPREM, [real(2**70), FIVE], [rest, FIVE], **details)
-three_eighths = real(Fraction(3, 8))
+# At these points the captures show that the 8087's own method gives the nearest value.
+quarter = real(Fraction(1, 4))
 for code, what, stack, function in (
-    ("d9f0", "F2XM1", [three_eighths], lambda mp: 2 ** mp.mpf("0.375") - 1),
-    ("d9f1", "FYL2X", [FIVE, ONE], lambda mp: mp.log(5, 2)),
-    ("d9f3", "FPATAN", [FIVE, real(2)], lambda mp: mp.atan2(2, 5)),
-    ("d9f9", "FYL2XP1", [real(Fraction(1, 8)), ONE], lambda mp: mp.log(1.125, 2)),
+    ("d9f0", "F2XM1", [quarter], lambda mp: 2 ** mp.mpf("0.25") - 1),
+    ("d9f1", "FYL2X", [real(Fraction(3, 2)), ONE], lambda mp: mp.log(1.5, 2)),
+    ("d9f3", "FPATAN", [ONE, quarter], lambda mp: mp.atan(0.25)),
+    ("d9f9", "FYL2XP1", [quarter, ONE], lambda mp: mp.log(1.25, 2)),
 ):
-    rule(f"{what} is close", CAPTURES, code, stack, [real(precisely(function))], PE, ulps=2)
+    nearest = [real(precisely(function))]
+    rule(f"{what} to the last bit", CAPTURES, code, stack, nearest, PE, models=["8087"])
+    rule(f"{what} is close", CAPTURES, code, stack, nearest, PE, ulps=2, models=["80287"])
 
 # What tells the chips apart.
 I8087, I80287 = ["8087"], ["80287"]
