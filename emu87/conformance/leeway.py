@@ -36,6 +36,13 @@ from emu87.alu.words import (
     ZE,
 )
 from emu87.chips import CHIPS
+from emu87.conformance.families import (
+    CIRCULAR,
+    COMPARISONS,
+    FLAG_COMPARISONS,
+    REMAINDERS,
+    TRANSCENDENTALS,
+)
 from emu87.conformance.judging import ordinal
 from emu87.conformance.vector import (
     REGISTERS,
@@ -49,19 +56,14 @@ from emu87.conformance.vector import (
 from emu87.isa.eflags import ARITHMETIC_FLAGS
 from emu87.isa.instruction import Form
 
-_COMPARISONS = ("fcom", "fcomp", "fcompp", "ficom", "ficomp", "fucom", "fucomp", "fucompp", "ftst")
-_FLAG_COMPARISONS = ("fcomi", "fcomip", "fucomi", "fucomip")
-_REMAINDERS = ("fprem", "fprem1")
-_CIRCULAR = ("fsin", "fcos", "fsincos", "fptan")
-_TRANSCENDENTALS = (*_CIRCULAR, "f2xm1", "fyl2x", "fyl2xp1", "fpatan")
 _CONTROL_LOADS = ("fldcw", "fldenv", "frstor")
 _INITIALISERS = ("fninit", "fnsave")
 
 # From Intel's "FPU Flags Affected". Other instructions leave C0, C2 and C3 undefined.
 _UNDEFINED_CODES = {
-    **dict.fromkeys((*_COMPARISONS, *_FLAG_COMPARISONS, *_REMAINDERS, *_INITIALISERS), 0),
+    **dict.fromkeys((*COMPARISONS, *FLAG_COMPARISONS, *REMAINDERS, *_INITIALISERS), 0),
     **dict.fromkeys(("fxam", "fldenv", "frstor"), 0),
-    **dict.fromkeys(_CIRCULAR, C0 | C3),
+    **dict.fromkeys(CIRCULAR, C0 | C3),
     **dict.fromkeys(("ffree", "ffreep", "fnop", "fwait", "fnclex", "fldcw"), CONDITION_CODES),
     **dict.fromkeys(("fnstcw", "fnstsw", "fnstenv", "fneni", "fndisi", "fnsetpm"), CONDITION_CODES),
 }
@@ -110,9 +112,9 @@ class _Leeway:
             self.environment()
         elif mnemonic == "fbld":
             self.decimal_digits()
-        elif mnemonic in _REMAINDERS:
+        elif mnemonic in REMAINDERS:
             self.remainder()
-        elif mnemonic in _TRANSCENDENTALS and not self.chip.has_captured_transcendentals:
+        elif mnemonic in TRANSCENDENTALS and not self.chip.has_captured_transcendentals:
             self.transcendental()
         if self.is_out_of_range():
             self.masks |= {"status": _WORD, "tags": _WORD} | dict.fromkeys(REGISTERS, BITS)
@@ -126,17 +128,17 @@ class _Leeway:
         undefined = _UNDEFINED_CODES.get(mnemonic, C0 | C2 | C3)
         if self.is_early:
             if mnemonic not in ("fxam", "fprem", "fldenv", "frstor"):
-                undefined |= C1 if mnemonic in _COMPARISONS else CONDITION_CODES
+                undefined |= C1 if mnemonic in COMPARISONS else CONDITION_CODES
             if not self.chip.has_interrupt_mask and self.final.status & ERROR_SUMMARY:
                 undefined |= BUSY  # nobody has captured it on an 80287
         elif self.raised & STACK_FAULT:
             undefined |= C1 if self.overflows_and_underflows() else 0
-        elif mnemonic in (*_TRANSCENDENTALS, *_FLAG_COMPARISONS) or mnemonic.startswith("fcmov"):
+        elif mnemonic in (*TRANSCENDENTALS, *FLAG_COMPARISONS) or mnemonic.startswith("fcmov"):
             undefined |= C1
         # The manual has an unmasked exception leave a comparison's answer unwritten. AMD writes it.
-        if self.is_blocked and mnemonic in _COMPARISONS:
+        if self.is_blocked and mnemonic in COMPARISONS:
             undefined |= C0 | C2 | C3
-        if self.is_blocked and mnemonic in _FLAG_COMPARISONS:
+        if self.is_blocked and mnemonic in FLAG_COMPARISONS:
             self.masks["eflags"] = ARITHMETIC_FLAGS
         self.masks["status"] |= undefined
 
@@ -204,11 +206,11 @@ class _Leeway:
         is_binary = mnemonic in ("fyl2x", "fyl2xp1", "fpatan", "fscale")
         operands = (x, y) if is_binary else (x,)
         if any(is_empty(self.initial, i) for i in range(len(operands))):
-            return self.is_early and mnemonic in _TRANSCENDENTALS and mnemonic != "fptan"
+            return self.is_early and mnemonic in TRANSCENDENTALS and mnemonic != "fptan"
         if self.is_early:
             # These chips do not look at the operands of a transcendental before they use them.
             is_odd = not all(_is_normal(value) or not value & MAGNITUDE for value in operands)
-            return (is_odd and mnemonic in _TRANSCENDENTALS) or _beyond_early_range(mnemonic, x, y)
+            return (is_odd and mnemonic in TRANSCENDENTALS) or _beyond_early_range(mnemonic, x, y)
         if any(value & MAGNITUDE > INFINITY for value in operands) or not _is_number(x):
             return False
         if mnemonic == "f2xm1":
@@ -218,7 +220,7 @@ class _Leeway:
     def hands_back_a_denormal(self) -> bool:
         """Intel's tables give the operand back, and do not say whether that is an underflow."""
         x, y = self.initial.st[:2]
-        neutral = {"fscale": 0, **dict.fromkeys(_REMAINDERS, INFINITY)}.get(self.mnemonic)
+        neutral = {"fscale": 0, **dict.fromkeys(REMAINDERS, INFINITY)}.get(self.mnemonic)
         is_denormal = 0 < x & MAGNITUDE < INTEGER_BIT
         return (
             y & MAGNITUDE == neutral and is_denormal and not (self.is_blocked or self.raised & IE)

@@ -2,7 +2,7 @@
 
 import gzip
 
-from emu87.conformance.reading import SUITE
+from emu87.conformance.suites import SUITE
 from tests.conformance.rules.files import suite_files
 
 for name, text in suite_files().items():
