@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from emu87.ieee754 import Context, Float, Format
+from emu87.ieee754 import Context, Float, Format, Rounding
 from emu87.ieee754.encoding import FINITE, Datum, decode, special_field, split
 from emu87.ieee754.printing import exact_decimal
 from emu87.inspector.oddities import oddity
@@ -31,8 +31,8 @@ class BinaryLayout:
     def width(self) -> int:
         return self.fmt.width
 
-    def of_number(self, number: Number) -> Report:
-        context = Context(self.fmt)
+    def of_number(self, number: Number, rounding: Rounding) -> Report:
+        context = Context(self.fmt, rounding)
         value = context.convert(number.text)
         report = self.of_bits(value.bits)
         report.flags = [str(flag.name).lower() for flag in context.flags]

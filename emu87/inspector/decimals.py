@@ -4,7 +4,7 @@ import decimal
 from dataclasses import dataclass
 from decimal import Decimal
 
-from emu87.ieee754 import DecimalFormat
+from emu87.ieee754 import DecimalFormat, Rounding
 from emu87.ieee754.decimals import Encoding
 from emu87.inspector.reading import Number
 from emu87.inspector.report import (
@@ -35,10 +35,12 @@ class DecimalLayout:
     def width(self) -> int:
         return self.fmt.width
 
-    def of_number(self, number: Number) -> Report:
-        report = self.of_bits(self.fmt.encode(number.exact, self.encoding))
-        context = self.fmt.context()
+    def of_number(self, number: Number, rounding: Rounding) -> Report:
+        context = self.fmt.context(rounding)
         value = context.create_decimal(number.exact)
+        report = self.of_bits(
+            self.fmt.encode(number.exact if value.is_nan() else value, self.encoding)
+        )
         report.flags = [signal.__name__.lower() for signal in SIGNALS if context.flags[signal]]
         if value.is_finite():
             lead = max(value.adjusted(), self.fmt.emin) if value else self.fmt.emin

@@ -5,9 +5,11 @@ from typing import Protocol
 
 from emu87 import ieee754
 from emu87.errors import Error
+from emu87.ieee754 import Rounding
 from emu87.inspector.binary import BinaryLayout
 from emu87.inspector.decimals import DecimalLayout
 from emu87.inspector.packed_bcd import BcdLayout
+from emu87.inspector.period import PeriodLayout
 from emu87.inspector.reading import PADDED_WIDTHS, Number, Pattern
 from emu87.inspector.report import Report
 
@@ -19,7 +21,7 @@ class Layout(Protocol):
     @property
     def width(self) -> int: ...
 
-    def of_number(self, number: Number) -> Report: ...
+    def of_number(self, number: Number, rounding: Rounding) -> Report: ...
 
     def of_bits(self, bits: int) -> Report: ...
 
@@ -38,6 +40,10 @@ LAYOUTS: tuple[Layout, ...] = (
         for encoding in ("bid", "dpd")
     ),
     BcdLayout(),
+    BinaryLayout(ieee754.Format(8, -126, 127, name="bfloat16")),
+    PeriodLayout("real48", 48, has_exponent_first=True),
+    PeriodLayout("mbf32", 32, has_exponent_first=False),
+    PeriodLayout("mbf64", 64, has_exponent_first=False),
 )
 ALIASES = {
     "binary16": ("half", "float16", "fp16", "f16"),
@@ -47,6 +53,7 @@ ALIASES = {
     "binary128": ("quad", "quadruple", "float128", "fp128", "f128"),
     "binary256": ("octuple", "float256", "fp256", "f256"),
     "bcd": ("packed-bcd",),
+    "bfloat16": ("bf16",),
 }
 
 
@@ -60,26 +67,34 @@ def named(name: str) -> list[Layout]:
     ]
     if not found:
         raise Error(
-            f"unknown format {name!r}; choose from binary16, binary32, binary64, extended,\n"
-            "binary128, binary256, decimal32, decimal64, decimal128 (with -bid or -dpd) and bcd"
+            f"unknown format {name!r}; choose from binary16, 32, 64, 128 or 256, extended,\n"
+            "bfloat16, decimal32, 64 or 128 (with -bid or -dpd), bcd, real48, mbf32 and mbf64"
         )
     return found
 
 
-def inspect(subject: Number | Pattern, format_names: Sequence[str]) -> list[Report]:
+def all_named(names: Sequence[str]) -> list[Layout]:
+    return list(dict.fromkeys(layout for name in names for layout in named(name)))
+
+
+def inspect(
+    subject: Number | Pattern,
+    format_names: Sequence[str],
+    rounding: Rounding = Rounding.TIES_TO_EVEN,
+) -> list[Report]:
     """A report for each format that is named, or else for each that can hold the subject."""
-    chosen = list(dict.fromkeys(layout for name in format_names for layout in named(name)))
+    chosen = all_named(format_names)
     if isinstance(subject, Number):
-        return inspect_number(subject, chosen)
+        return inspect_number(subject, chosen, rounding)
     return [layout.of_bits(fit(subject, layout)) for layout in chosen or as_wide_as(subject)]
 
 
-def inspect_number(number: Number, chosen: Sequence[Layout]) -> list[Report]:
+def inspect_number(number: Number, chosen: Sequence[Layout], rounding: Rounding) -> list[Report]:
     reports = []
     for layout in chosen or LAYOUTS:
         try:
-            reports.append(layout.of_number(number))
-        except ValueError as error:  # a NaN whose payload is too long for this format
+            reports.append(layout.of_number(number, rounding))
+        except ValueError as error:  # a NaN that this format cannot hold
             if chosen:
                 raise Error(str(error)) from error
     return reports
@@ -92,7 +107,7 @@ def as_wide_as(pattern: Pattern) -> list[Layout]:
     if layouts:
         return layouts
     if pattern.from_memory:
-        raise Error(f"no format takes {pattern.size}; give 2, 4, 8, 10, 12, 16 or 32 bytes")
+        raise Error(f"no format takes {pattern.size}; give 2, 4, 6, 8, 10, 12, 16 or 32 bytes")
     raise Error(
         f"no format is {pattern.size} wide: name one with --format to fill in leading zeros,\n"
         "or add --as number if this is a hex integer"

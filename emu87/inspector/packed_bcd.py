@@ -1,9 +1,11 @@
 """Reports on the x87's 18-digit packed decimal integers."""
 
-from decimal import ROUND_HALF_EVEN, Decimal
+from decimal import Decimal
 
 from emu87.alu import bcd
 from emu87.alu.extended import INDEFINITE
+from emu87.ieee754 import Rounding
+from emu87.ieee754.decimals import ROUNDING_MODES
 from emu87.inspector.reading import Number
 from emu87.inspector.report import (
     Field,
@@ -20,11 +22,10 @@ class BcdLayout:
     name = "bcd"
     width = 80
 
-    def of_number(self, number: Number) -> Report:
-        """What FBSTP stores when it rounds to nearest."""
-        whole = (
-            number.exact.to_integral_value(ROUND_HALF_EVEN) if number.exact.is_finite() else None
-        )
+    def of_number(self, number: Number, rounding: Rounding) -> Report:
+        """What FBSTP stores."""
+        mode = ROUNDING_MODES[rounding]
+        whole = number.exact.to_integral_value(mode) if number.exact.is_finite() else None
         if whole is None or whole.copy_abs() >= bcd.LIMIT:
             report = self.of_bits(INDEFINITE)
             report.flags = ["invalid"]

@@ -1,6 +1,8 @@
 """Reports as text for people and as JSON for scripts."""
 
 import json
+import re
+import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
@@ -9,6 +11,8 @@ from emu87.inspector.report import Report
 
 JSON_VERSION = 1
 LABEL_WIDTH = 14
+SCREEN_HEIGHT = 24
+COMMON_FORMATS = ("binary16", "bfloat16", "binary32", "binary64", "extended", "binary128")
 # Every binary64 is shown in full.
 LONGEST_EXACT = 800
 ABRIDGED_EXACT = 60
@@ -25,11 +29,59 @@ def as_json(subject: Number | Pattern, reports: Sequence[Report]) -> str:
 
 
 def as_text(subject: Number | Pattern, reports: Sequence[Report]) -> str:
-    lines = [f"Read as {subject.description}."]
+    lines = [heading(subject)]
     for report in reports:
-        lines += ["", report.format]
-        lines += [f"  {label:{LABEL_WIDTH}}{text}" for label, text in rows(report) if text]
+        lines += ["", *in_full(report)]
     return "\n".join(lines)
+
+
+def as_summary(subject: Number | Pattern, reports: Sequence[Report], width: int) -> str:
+    """No more than a screen of 24 lines holds, with a prompt below it."""
+    lines = [heading(subject), ""]
+    if isinstance(subject, Number):
+        common = [report for report in reports if report.format in COMMON_FORMATS]
+        common.sort(key=lambda report: COMMON_FORMATS.index(report.format))
+        lines += [line for report in common for line in in_brief(report)]
+    else:
+        likeliest, *others = reports
+        for line in in_full(likeliest):
+            if line.startswith("  on the"):
+                lines += textwrap.wrap(line, width, subsequent_indent=" " * (LABEL_WIDTH + 2))
+            else:
+                lines.append(line if len(line) <= width else line.partition("  (")[0])
+        lines += [f"{r.format:{LABEL_WIDTH + 2}}{r.value or r.category}" for r in others]
+    lines = [clipped(line, width) for line in lines[: SCREEN_HEIGHT - 2]]
+    return "\n".join([*lines, "--all shows every format in full, and --format F one of them."])
+
+
+def heading(subject: Number | Pattern) -> str:
+    return f"Read as {subject.description}."
+
+
+def in_full(report: Report) -> list[str]:
+    return [report.format, *(row(label, text) for label, text in rows(report) if text)]
+
+
+def in_brief(report: Report) -> Iterator[str]:
+    yield f"{report.format:{LABEL_WIDTH + 2}}{report.bits}  {report.category}"
+    notes = [flag for flag in report.flags if flag != "inexact"]
+    if error := report.error:
+        notes.append("exact" if error.absolute == "0" else f"error {error.ulps} ulp")
+    yield row("value", f"{report.value}  ({', '.join(notes)})" if notes else str(report.value))
+    if report.exact:
+        yield row("exact", report.exact)
+
+
+def row(label: str, text: str) -> str:
+    return f"  {label:{LABEL_WIDTH}}{text}"
+
+
+def clipped(line: str, width: int) -> str:
+    """A number keeps its exponent."""
+    if len(line) <= width:
+        return line
+    exponent = "".join(re.findall(r"e[+-][0-9]+$", line))
+    return f"{line[: width - 3 - len(exponent)]}...{exponent}"
 
 
 def rows(report: Report) -> Iterator[tuple[str, str | None]]:

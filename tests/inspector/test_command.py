@@ -1,12 +1,17 @@
 import json
+import os
+import pty
 import random
+import subprocess
 from fractions import Fraction
 
 import pytest
 
 from emu87.errors import Error
+from emu87.ieee754 import Format, Rounding
 from emu87.inspector import layouts, reading, views
-from tests.tools import invoke
+from tests.ieee754.oracle import TWO, rounded
+from tests.tools import command_line, invoke
 
 
 def inspect(*arguments, stdin=None):
@@ -41,7 +46,7 @@ def test_a_tenth_in_single_precision():
 
 def test_a_number_is_shown_in_every_format():
     found = reports("-7.50")
-    assert len(found) == 13
+    assert len(found) == 17
     assert found["binary64"]["bits"] == "C01E000000000000"
     assert found["decimal32-bid"]["bits"] == "B18002EE"
     assert found["decimal32-dpd"]["bits"] == "A23003D0"
@@ -71,6 +76,11 @@ def test_a_format_is_shown_even_where_the_number_is_out_of_its_range(value):
         ("2^-149", "fp32", "00000001"),
         ("-10**3", "fp32", "C47A0000"),
         ("1e5f", "fp16", "1E5F"),
+        ("10111110001000000000000000000000", "single", "BE200000"),
+        ("1000000000000000", "half", "8000"),
+        ("1000000000000000", "single", "58635FA9"),
+        ("pi", "bfloat16", "4049"),
+        ("pi", "extended", "4000C90FDAA22168C235"),
     ],
 )
 def test_what_people_type(value, name, bits):
@@ -91,7 +101,7 @@ def test_the_gaps_differ_at_a_power_of_two():
 @pytest.mark.parametrize(
     ("arguments", "names"),
     [
-        (["0x3E200000"], ["binary32", "decimal32-bid", "decimal32-dpd"]),
+        (["0x3E200000"], ["binary32", "decimal32-bid", "decimal32-dpd", "mbf32"]),
         (["00"] * 10, ["extended", "bcd"]),
         (["11"] * 12, ["extended"]),
         (["11"] * 10 + ["00"] * 6, ["extended", "binary128", "decimal128-bid", "decimal128-dpd"]),
@@ -184,9 +194,103 @@ def test_a_mistyped_option_is_not_taken_for_the_value():
     assert "No such option" in inspect("1", "--fromat", "single").stderr
 
 
+@pytest.mark.parametrize(
+    ("name", "memory", "value"),
+    [
+        ("real48", "84 00 00 00 00 48", "12.5"),
+        ("real48", "81 00 00 00 00 80", "-1.0"),
+        ("mbf32", "00 00 48 84", "12.5"),
+        ("mbf32", "00 00 80 80", "-0.5"),
+        ("mbf32", "00 00 00 00", "0.0"),
+        ("mbf64", "00 00 00 00 00 00 20 84", "10.0"),
+    ],
+)
+def test_period_formats(name, memory, value):
+    assert reports(memory)[name]["value"] == value
+    assert reports(value, "-f", name)[name]["memory"] == memory
+
+
+@pytest.mark.parametrize(("name", "precision"), [("real48", 40), ("mbf32", 24), ("mbf64", 56)])
+def test_period_formats_round_as_fractions_do(name, precision):
+    rng = random.Random(name)
+    for _ in range(60):
+        rule, digits = rng.choice(list(Rounding)), rng.randrange(-(10**20), 10**20)
+        number = reading.read(f"{digits}.e{rng.randint(-52, 17)}")
+        (report,) = layouts.inspect(number, [name], rule)
+        exact = Fraction(number.exact)
+        fmt = Format(precision, -128, 126)
+        assert Fraction(report.exact) == rounded(exact, fmt, rule)[0]
+        for side, other in (-1, report.below), (1, report.above):
+            (again,) = layouts.inspect(reading.read(f"0x{other.bits}"), [name])
+            beyond = Fraction(report.exact) * (1 + side * (exact > 0 or -1) * TWO**-99)
+            way = Rounding.UPWARD if side > 0 else Rounding.DOWNWARD
+            assert Fraction(again.exact) == rounded(beyond, fmt, way)[0]
+
+
+@pytest.mark.parametrize(
+    ("value", "bits", "flags"),
+    [
+        ("-1e39", "FFFFFFFF", ["overflow", "inexact"]),
+        ("inf", "FF7FFFFF", ["invalid"]),
+        ("2e-39", "01000000", ["underflow", "inexact"]),
+        ("-1e-39", "00000000", ["underflow", "inexact"]),
+    ],
+)
+def test_beyond_a_period_formats_range(value, bits, flags):
+    report = reports(value, "-f", "mbf32")["mbf32"]
+    assert (report["bits"], report["flags"]) == (bits, flags)
+
+
+@pytest.mark.parametrize(
+    ("rule", "expected"),
+    [
+        ("nearest", "-16777216 -16777220 -2"),
+        ("ties-away", "-16777218 -16777220 -3"),
+        ("DOWN", "-16777218 -16777220 -3"),
+        ("up", "-16777216 -16777210 -2"),
+        ("chop", "-16777216 -16777210 -2"),
+    ],
+)
+def test_rounding(rule, expected):
+    cases = {"binary32": "-16777217", "decimal32-bid": "-16777217", "bcd": "-2.5"}
+    found = [reports(x, "-f", name, "--rounding", rule)[name]["exact"] for name, x in cases.items()]
+    assert found == expected.split()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_standard_input_in_any_encoding(encoding):
+    dump = "0x4020 <d>:\t0x00000000\r0x4024 <d+4>:\t0xc0040000\r".encode(encoding)
+    assert reports("-", stdin=dump)["binary64"]["value"] == "-2.5"
+    typeset = "\N{EN DASH}25\N{MULTIPLICATION SIGN}10^-1\r\n".encode(encoding)
+    assert reports("-", stdin=typeset)["binary64"]["value"] == "-2.5"
+
+
+@pytest.mark.parametrize(
+    "value", ["0.1", "1e-4940", "0x3FFF4000000000000000", "0x" + "0" * 31 + "1"]
+)
+def test_the_summary_fits_a_screen(value):
+    subject = reading.read(value)
+    lines = views.as_summary(subject, layouts.inspect(subject, []), 80).splitlines()
+    assert len(lines) < 24
+    assert max(map(len, lines)) <= 80
+
+
+def test_a_terminal_gets_the_summary_unless_all_is_asked_for():
+    def on_terminal(*arguments):
+        ours, theirs = pty.openpty()
+        with subprocess.Popen(command_line("inspect", "0x3C00", *arguments), stdout=theirs):
+            os.close(theirs)
+            with open(ours) as screen:
+                return next(line for line in screen if "--all" in line or line == "bfloat16\n")
+
+    assert on_terminal().startswith("--all shows")
+    assert on_terminal("--all") == "bfloat16\n"
+
+
 PIECES = [
     *"0179ef.-_ :,\t\n{}|/^dlhp\u0661",
     *["0x", "0b", "00", "3e", "ff ", "7f ", "0000", "7fff", "3ff00000", "99999999999999999"],
+    *["pi", "sqrt", "*", "[", "]", "dq ", "'", "²", "1111111111111111"],
     *["nan", "snan", "(", ")", "inf", "\\x", "$1 = ", " <x>: ", "(raw ", "0000000 "],
 ]
 
@@ -197,7 +301,7 @@ def test_fuzzed_input_is_shown_or_refused():
     for _ in range(4000):
         text = "".join(rng.choices(PIECES, k=rng.randint(1, 6)))
         kind = rng.choice([None, None, None, "number", "bits", "bytes", "words"])
-        names = rng.choice([[], ["half"], ["extended"], ["decimal32"], ["bcd"]])
+        names = rng.choice([[], ["half"], ["extended"], ["decimal32"], ["bcd"], ["real48"]])
         try:
             subject = reading.read(text, kind)
             found = layouts.inspect(subject, names)

@@ -1,5 +1,6 @@
 from decimal import Decimal
 
+import mpmath
 import pytest
 
 from emu87.errors import Error
@@ -85,7 +86,102 @@ def test_the_evident_reading_can_be_overridden():
     assert read("3E 20 00 00", "bits").bits == 0x3E200000
 
 
-@pytest.mark.parametrize("text", ["0x4028 <f>:\t10\t10\t32\t62", "{10, 10, 32, 62}", "1,5"])
-def test_decimal_bytes_are_not_mistaken_for_hex(text):
-    with pytest.raises(Error):
-        read(text)
+@pytest.mark.parametrize(
+    "text",
+    [
+        "00111110001000000000000000000000",
+        "0011 1110 0010 0000 0000 0000 0000 0000",
+        "0 | 01111100 | 01000000000000000000000",
+        "00111110001000000000000000000000b",
+        "0x404028 <x>:\t00000000\t00000000\t00100000\t00111110",
+        *("3E200000r", "03E200000h", "$3E200000", "&H3E200000", "Z'3E200000'", "0x3e200000UL"),
+        *("[0, 0, 32, 62]", "0,0,32,62", "0 0 32 62", "0x4028 <f>:\t0\t0\t32\t62"),
+        "0000000   0   0  32  62\n0000004",
+        *("00-00-20-3E", "[00, 00, 20, 3e]", r"b'\x00\x00 >'", r'$1 = "\000\000 >"'),
+        *(".LC0:\n\t.long\t1042284544", "x dd 0.15625 ; 5/32", "db 0, 0, 32, 62"),
+    ],
+)
+def test_one_single_in_many_spellings(text):
+    pattern = read(text)
+    assert (pattern.bits, pattern.width) == SINGLE
+
+
+@pytest.mark.parametrize(
+    ("text", "bits"),
+    [
+        ("{10, 10, 32, 62}", 0x3E200A0A),
+        ("0, 0, -128, 63", 0x3F800000),
+        ("db 0f 49 40", 0x40490FDB),
+        ("00 00 00 00 00 00 10 01", 0x0110 << 48),
+        ("0BF800000r", 0xBF800000),
+        ("(14757395258967641293, 16379)", EXTENDED[0]),
+        ("(0xc000000000000000, 0xc000)", 0xC000C << 60),
+    ],
+)
+def test_patterns_that_resemble_others(text, bits):
+    assert read(text).bits == bits
+
+
+TYPESET = str.maketrans("~@", "\N{MINUS SIGN}\N{MULTIPLICATION SIGN}")
+
+
+@pytest.mark.parametrize(
+    ("texts", "exact"),
+    [
+        ("~12.345; \N{EN DASH} 12.345; x = -12.345f; -12.345_dp; -1.2345D+01", "-12.345"),
+        ("1.18@10^~38; 1.18 @ 10~38; 1.18 x 10⁻³⁸; 1.18 \\times 10^{-38}", "1.18e-38"),
+        ("16,777,217; 16 777 217; 16'777'217; 16.777.217; 2^24+1; (1<<24)+1", "16777217"),
+        ("1,234.5; 1.234,5; 1\N{THIN SPACE}234,5; 1234,5; 1234.5#", "1234.5"),
+        ("1.01₂ @ 2⁻³; 1.25*2**-3; 5/32; 0,15625; 0f0.15625; sqrt(25/1024)", "0.15625"),
+        ("1-2^-24; 1 - FLT_EPSILON/2", "0.999999940395355224609375"),
+        ("1000000000000000; 1,000,000,000,000,000; 1_000_000_000_000_000", "1e15"),
+        ("100000000000000000000001", "100000000000000000000001"),
+        ("50-10; -2^2*-10; 2^2^3/6.4", "40"),
+        ("+∞; 1.#INF00; HUGE_VAL; __?Infinity?__", "Infinity"),
+        ("-1.#IND; -nan(ind); -1.#QNAN0e+000", "-NaN"),
+    ],
+)
+def test_one_number_in_many_spellings(texts, exact):
+    for text in texts.translate(TYPESET).split("; "):
+        number = read(text).exact
+        assert str(number) == exact or number == Decimal(exact), text
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("π/2", lambda: mpmath.pi / 2),
+        ("e", lambda: +mpmath.e),
+        ("2√2 - ln(10)", lambda: 2 * mpmath.sqrt(2) - mpmath.log(10)),
+        ("10^0.1", lambda: mpmath.root(10, 10)),
+    ],
+)
+def test_irrational_numbers(text, value):
+    with mpmath.workdps(320):
+        assert abs(mpmath.mpf(read(text).text) / value() - 1) < mpmath.mpf("1e-299")
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("1,5", "write 1.5"),
+        ("65,504", "write 65504 or 65.504"),
+        ("0011110000000000", "write 0b before bits"),
+        ("1011111000100000000000000000000", "these 31 digits"),
+        ("1 01111100 0100000000000000000000", "come to 31 bits"),
+        ("51, 51, 51, 63", "decimal or hex"),
+        ("205,204,204,161", "--as bytes or --as number"),
+        ("3.4@1038", "lost the mark of an exponent"),
+        ("2~149", "lost the mark of an exponent"),
+        ("0.1234-100", "lost the mark of an exponent"),
+        ("1.01 @ 2^-3", "binary or decimal"),
+        ("(16383, 9223372036854775808)", "significand of 64 bits, then"),
+        ("sin(pi)", "may be zero"),
+        ("log(0)", "no finite value"),
+        ("9^9^9", "takes more than"),
+        *[(text, "cannot read") for text in ("1/2pi", "0.(3)", "1.5e", "(" * 5000)],
+    ],
+)
+def test_what_is_in_doubt_is_refused(text, advice):
+    with pytest.raises(Error, match=advice):
+        read(text.translate(TYPESET))

@@ -60,7 +60,7 @@ def define(directive: str, operands: str, evaluate: Evaluate) -> Data:
         return Data(_repeated(bytes(unit), evaluate(operands)), unit)
     items = _items(operands)
     if directive in _GNU_STRINGS:
-        return Data(b"".join(_escaped(item) + _GNU_STRINGS[directive] for item in items))
+        return Data(b"".join(_gnu_string(item) + _GNU_STRINGS[directive] for item in items))
     if directive in _GNU_SPACES:
         count, *others = (evaluate(octal_marked(item)) for item in items)
         size = others.pop(0) if directive == ".fill" and others else 1
@@ -113,10 +113,18 @@ def _integer(number: int, size: int) -> bytes:
     return (number % (1 << 8 * size)).to_bytes(size, "little")
 
 
-def _escaped(text: str) -> bytes:
-    if not re.fullmatch(r'"(?:\\(?:[0-7bfnrt"\\]|x[0-9a-fA-F]{2})|[^"\\])*"', text):
-        raise AssemblyError("write a string in double quotes, with C's escapes")
-    return codecs.escape_decode(text[1:-1].encode(errors="replace"))[0]
+def _gnu_string(text: str) -> bytes:
+    if not re.fullmatch(r'".*"', text):
+        raise AssemblyError("write a string in double quotes")
+    return unescaped(text[1:-1])
+
+
+def unescaped(text: str) -> bytes:
+    """What stands between the quotes of a string, with the escapes of C and Python."""
+    escape = r"""\\(?:[0-3][0-7]{2}|[0-7]{1,2}(?![0-7])|[abfnrtv"'\\]|x[0-9a-fA-F]{2})"""
+    if not re.fullmatch(rf"(?:{escape}|[^\\])*+", text):
+        raise AssemblyError("the string has an escape that C does not know")
+    return codecs.escape_decode(text.encode(errors="replace"))[0]
 
 
 def _repeated(contents: bytes, count: int) -> bytes:

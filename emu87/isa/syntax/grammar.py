@@ -19,7 +19,7 @@ class Malformed(ValueError):
 class Grammar(Generic[Value]):
     """Each operator has a rank, and a higher one binds tighter.
 
-    The infix operator "" joins operands that stand side by side, and "^" groups from the right.
+    An infix operator "" joins operands that stand side by side, and "^" groups from the right.
     """
 
     operand: Callable[[str], Value]
@@ -38,6 +38,8 @@ class Grammar(Generic[Value]):
         value = self._term(rest, depth + 1)
         while rest and rest[0] not in _CLOSING.values():
             name = rest[0].lower() if rest[0].lower() in self.infix else ""
+            if name not in self.infix:
+                raise Malformed
             rank, apply = self.infix[name]
             if rank <= least:
                 break
