@@ -38,6 +38,8 @@ def joined(context: click.Context, _: click.Parameter, words: tuple[str, ...]) -
         if re.match(r"(?i)--|-(?!inf|[sq]?nan)[a-z]", text):
             names = [name for parameter in context.command.params for name in parameter.opts]
             raise click.NoSuchOption(text, possibilities=get_close_matches(text, names, n=1))
+    if len(words) == 1 and re.fullmatch(r"[\w./-]+\.(?i:asm|s|lst|txt)", words[0]):
+        raise click.UsageError(f"CODE is no file name; write `emu87 eval < {words[0]}`")
     return " ".join(words) if words else None
 
 

@@ -70,7 +70,8 @@ def read(text: str, kind: str | None = None, widths: Collection[int] = ()) -> Nu
 
     `widths` are those of the formats that were asked for.
     """
-    original = text.strip()
+    if not (original := text.strip()):
+        raise Error("cannot read a value: the input is empty")
     text = notations.plain_hex(notations.untypeset_number(original))
     is_short = len(text) <= LONGEST_PATTERN
     if is_short and kind is None and (data := memory_of(original)):
