@@ -179,6 +179,15 @@ class Site:
         self.emit(Kind.SET, self.block.scratch[0], value)
         self.emit(Kind.PUT, self.block.scratch[0], base, offset)
 
+    def rehearse(self) -> bool:
+        """Emit a copy of the work as far as its helper's call, if it has one."""
+        housekeeping = {0, *map(function_address, _HOUSEKEEPING)}
+        calls = [n for n, op in enumerate(self._work[:-1]) if _callee(op) not in housekeeping]
+        for op in self._work[: calls[0] + 1] if calls else ():
+            copy = self.block.insert(self._cursor, op.kind, *op.arguments)
+            copy.result_count, copy.input_count = op.result_count, op.input_count
+        return bool(calls)
+
     def settle_flags(self) -> None:
         """Have the CPU's state say how the flags are computed, which the translator puts off."""
         start, variable = self._ops[0], self.block.variable(CpuState.lazy_operation.offset)

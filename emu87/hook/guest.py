@@ -11,7 +11,7 @@ from unicorn.x86_const import UC_X86_REG_MXCSR
 
 from emu87.hook.control_registers import PAGING, PROTECTION_ENABLE
 from emu87.hook.engine import Engine
-from emu87.hook.internals import CODE_64, FLAGS_COMPUTED, code_bits, function
+from emu87.hook.internals import CODE_64, FLAGS_COMPUTED, SSE_FLAGS, code_bits, function
 from emu87.isa.decoder import LONGEST_INSTRUCTION
 from emu87.isa.eflags import ARITHMETIC_FLAGS, VIRTUAL_8086
 from emu87.isa.instruction import AX, CS, FS
@@ -124,15 +124,13 @@ class GuestCpu:
 
     @property
     def mxcsr(self) -> int:
-        value = c_uint32()
-        read = function("uc_reg_read", c_int, c_size_t, c_int, c_void_p)
-        read(self.engine.handle, UC_X86_REG_MXCSR, byref(value))
-        return value.value
+        return int(self._state.mxcsr | self._state.sse_flags & SSE_FLAGS)
 
     @mxcsr.setter
     def mxcsr(self, value: int) -> None:
         write = function("uc_reg_write", c_int, c_size_t, c_int, c_void_p)
         write(self.engine.handle, UC_X86_REG_MXCSR, byref(c_uint32(value)))
+        self._state.sse_flags = 0
 
     def xmm(self, number: int) -> memoryview:
         """The register's 16 bytes, to read or write."""

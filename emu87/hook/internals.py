@@ -45,6 +45,9 @@ SSE_ENABLED = 1 << 22
 FLAGS_UNKNOWN = 0  # only during translation: it will be whatever the CPU state says
 FLAGS_COMPUTED = 1
 
+SSE_FLAGS = 0x3D
+"""The bits of `CpuState.sse_flags` that mean what they do in MXCSR."""
+
 # In `Translation.options`.
 INSTRUCTION_LIMIT = 0x7FFF
 IS_STALE = 1 << 18
@@ -88,6 +91,8 @@ class CpuState(ctypes.Structure):
         (424, "control_registers", c_uint64 * 5),
         (592, "extended_features", c_uint64),  # EFER, whatever the CPU model would allow in it
         (600, "fpu", c_uint8 * 176),
+        (810, "sse_flags", c_uint8),  # raised since they were last cleared, but not in MXCSR
+        (816, "mxcsr", c_uint32),
         (824, "vector_registers", c_uint8 * 64 * 16),
         (5384, "error_code", c_uint32),
         (5388, "exception_is_software", c_int),
@@ -224,6 +229,7 @@ class Kind(IntEnum):
     PUT = 77
     ADD = 78
     AND = 87
+    OR = 88
     SHIFT_LEFT = 90
     BRANCH_IF = 103
     INSTRUCTION = 129

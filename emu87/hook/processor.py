@@ -30,6 +30,7 @@ from emu87.hook.guest import GuestCpu
 from emu87.hook.interim import lend_old_names
 from emu87.hook.internals import INTERRUPT_SHADOW, RING_3, SSE_ENABLED, address_of
 from emu87.hook.mends import MENDS
+from emu87.hook.sse import Sse
 from emu87.hook.vectors import INVALID_OPCODE
 from emu87.isa.instruction import CS
 
@@ -75,6 +76,7 @@ class Processor(GuestCpu):
         engine.fields.no_exit_checks = True
         for edit, opcodes in MENDS.items():
             self.editor.add(edit, opcodes)
+        self.sse = Sse(self.editor)
         self.coprocessor.install(serves)
         self._hook_interrupts()
         self.coprocessor.stack.initialise()

@@ -45,6 +45,7 @@ _SAMPLE = bytes.fromhex(
     "488b0c9a 48890a"  # mov rcx, [rdx + rbx*4]; mov [rdx], rcx
     "d902 d91a"  # fld dword [rdx]; fstp dword [rdx]
     "4821c8 0f6ec0"  # and rax, rcx; movd mm0, eax
+    "4809c8 f20f5ec0"  # or rax, rcx; divsd xmm0, xmm0
     "0fa3c8 e000"  # bt eax, ecx; loopne $ + 2
 )
 _KERNEL_MODE = 2
@@ -198,10 +199,12 @@ class _Survey:
         _require(equal(key, same_key) and not equal(key, other_key), "a hook's table")
 
     def _check_tlb(self) -> None:
-        self._set(rbx=0, rdx=_DATA)
+        self._set(rbx=0, rdx=_DATA, mxcsr=0x1FA0)
         self._uc.emu_start(_CODE + len(_FAULTS), _UNTIL)
         tail = self._tail()
         _require(tail.halted == 1, "the CPU")
+        state = self._read(CpuState, self._state)
+        _require((state.sse_flags, state.mxcsr) == (1, 0x1FA0), "SSE's state")
         mask, entries = tail.tlb_tables[_KERNEL_MODE]
         index = _DATA >> 12 & mask // sizeof(TlbEntry)
         entry = self._read(TlbEntry, entries + index * sizeof(TlbEntry))

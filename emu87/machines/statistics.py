@@ -6,8 +6,13 @@ from emu87.alu.words import EXCEPTION_NAMES
 from emu87.core import Core
 from emu87.isa.instruction import WAIT_NUMBER
 
+SSE_NOTICE = (
+    "This program computes in SSE, which emu87 does not model: only its x87 instructions are "
+    "shown. A default build with -m32 uses the x87 throughout."
+)
 
-def report(core: Core) -> str:
+
+def report(core: Core, computed_in_sse: bool = False) -> str:
     """WAIT is the CPU's instruction, and is not counted."""
     chip = core.chip
     mix: Counter[str] = Counter()
@@ -36,6 +41,8 @@ def report(core: Core) -> str:
             f"Estimated coprocessor time: {least:,} to {most:,} clocks, "
             f"{_duration(least / hertz)} to {_duration(most / hertz)} at {hertz / 1e6:.3g} MHz"
         )
+    if computed_in_sse:
+        lines.append(SSE_NOTICE)
     return "\n".join(lines)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from emu87.chips import MODERN, first_chip_with
 from emu87.errors import Error
 from emu87.hook.blocks import TWO_BYTE
-from emu87.hook.vectors import GENERAL_PROTECTION, INVALID_OPCODE, MATH_FAULT
+from emu87.hook.vectors import GENERAL_PROTECTION, INVALID_OPCODE, MATH_FAULT, SSE_FAULT
 from emu87.isa.decoder import decode, read_prefixes
 from emu87.isa.eflags import INTERRUPT_FLAG
 from emu87.isa.instruction import AX, CX, SP
@@ -264,6 +264,9 @@ class LinuxMachine(Machine):
         if vector == MATH_FAULT:
             stack = self.coprocessor.stack
             info = siginfo.of_float_exception(vector, stack.flags & ~stack.control, self.cpu.ip)
+        elif vector == SSE_FAULT:
+            mxcsr = self.cpu.mxcsr
+            info = siginfo.of_float_exception(vector, mxcsr & ~(mxcsr >> 7), self.cpu.ip)
         else:
             info = siginfo.of_exception(vector, self.cpu.ip)
         if vector == INVALID_OPCODE and (model := self._model_needed()):

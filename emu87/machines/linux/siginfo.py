@@ -62,7 +62,7 @@ _FLOAT_CODES = (  # in Linux's order of precedence
     (PE, 6, "inexact result"),
 )
 
-BREAKPOINT, OVERFLOW, PAGE_FAULT, SSE_FAULT = 3, 4, 14, 19
+BREAKPOINT, OVERFLOW, PAGE_FAULT = 3, 4, 14
 TRAPS = SINGLE_STEP, BREAKPOINT, OVERFLOW
 """They come after their instruction."""
 _WRITING, FETCHING = 2, 0x10  # in a page fault's error code

@@ -43,6 +43,7 @@ def files_in(folder):
         ("signals.c", "-no-pie", 134, "SIGABRT"),
         ("files.c", "", 0, ""),
         ("memory.c", "-static", 0, ""),
+        ("doubles.c", "", 136, "(invalid operation)"),
         ("system.c", "-no-pie", 0, ""),
         ("classes.cpp", "-fnon-call-exceptions", 134, "SIGABRT"),
         ("beam.f90", "-ffpe-trap=zero", 136, "(division by zero)"),
