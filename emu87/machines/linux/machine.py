@@ -1,4 +1,4 @@
-"""Loads the program, routes its system calls, and turns its faults into signals."""
+"""Loads the program, puts the kernel together, and routes system calls to it."""
 
 import errno
 from collections.abc import Callable
@@ -7,11 +7,9 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from emu87.chips import MODERN, first_chip_with
+from emu87.chips import MODERN
 from emu87.errors import Error
-from emu87.hook.blocks import TWO_BYTE
-from emu87.hook.vectors import GENERAL_PROTECTION, INVALID_OPCODE, MATH_FAULT, SSE_FAULT
-from emu87.isa.decoder import decode, read_prefixes
+from emu87.hook.vectors import GENERAL_PROTECTION
 from emu87.isa.eflags import INTERRUPT_FLAG
 from emu87.isa.instruction import AX, CX, SP
 from emu87.machines.host import failure
@@ -25,6 +23,7 @@ from emu87.machines.linux.clocks import Clocks
 from emu87.machines.linux.cpuid import IDENTITIES, answer_cpuid
 from emu87.machines.linux.descriptors import Descriptors, standard_streams
 from emu87.machines.linux.elf import Elf
+from emu87.machines.linux.faults import SYSCALL, Faults
 from emu87.machines.linux.folders import Folders
 from emu87.machines.linux.frames import Frames
 from emu87.machines.linux.mapped_files import MappedFiles
@@ -34,7 +33,7 @@ from emu87.machines.linux.paging import PagedMemory
 from emu87.machines.linux.paths import Paths
 from emu87.machines.linux.polling import Polling
 from emu87.machines.linux.process import Process
-from emu87.machines.linux.segments import CALL_AND_RETURN, Segments
+from emu87.machines.linux.segments import Segments
 from emu87.machines.linux.signals import Restartable, Signals
 from emu87.machines.linux.startup import build_stack, environment_of, map_image
 from emu87.machines.linux.streams import Streams
@@ -42,7 +41,6 @@ from emu87.machines.linux.terminal import Terminal
 from emu87.machines.linux.timers import Timers
 from emu87.machines.linux.waiting import Waiting
 from emu87.machines.machine import Machine
-from emu87.machines.memory import page_floor
 from emu87.machines.objects import LoadedObject
 from emu87.machines.sandbox import Sandbox, check_folder
 from emu87.machines.x86 import INT_LENGTH
@@ -50,11 +48,6 @@ from emu87.machines.x86 import INT_LENGTH
 _SYSTEM_CALL = 0x80
 _CALL_LENGTH = 2  # of INT 80h and of SYSCALL
 _R11 = 11
-_SYSCALL, _SYSENTER = TWO_BYTE + 0x05, TWO_BYTE + 0x34
-_PORT_INSTRUCTIONS = (*range(0x6C, 0x70), *range(0xE4, 0xE8), *range(0xEC, 0xF0))
-_VEX, _EVEX = (0xC4, 0xC5), 0x62
-# An old x86-64 library calls these addresses for `gettimeofday`, `time` and `getcpu`.
-_VIRTUAL_CALLS = {0xFFFFFFFFFF600000: 96, 0xFFFFFFFFFF600400: 201, 0xFFFFFFFFFF600800: 309}
 
 
 class LinuxMachine(Machine):
@@ -79,7 +72,8 @@ class LinuxMachine(Machine):
         self.cpu_model = IDENTITIES[abi].model
         super().__init__(launch, abi.bits, MODERN)
         answer_cpuid(self.uc, IDENTITIES[abi])
-        self._intercept_instructions()
+        if abi is X86_64:
+            self.cpu.intercept([SYSCALL], self._syscall_instruction)
         self.memory = PagedMemory(self.cpu)
         self._space = space = AddressSpace(self.memory, abi, program.reading_implies_executing)
         self._program = map_image(space, program)
@@ -104,19 +98,6 @@ class LinuxMachine(Machine):
             self._first_objects.append(LoadedObject(path, file, self._loader.bias))
             self._streams.before_output = self._check_loader
 
-    def _intercept_instructions(self) -> None:
-        """Unicorn would pass over these, and would run AVX as if it were SSE."""
-
-        def raising(vector: int) -> bool:
-            self.cpu_exception(vector)
-            return True
-
-        cpu, invalid = self.cpu, partial(raising, INVALID_OPCODE)
-        cpu.intercept([_SYSCALL], self._syscall_instruction if self._abi is X86_64 else invalid)
-        cpu.intercept([_SYSENTER], invalid)
-        cpu.intercept(_VEX, invalid, lambda site: _is_avx(site.code, cpu.bits))
-        cpu.intercept(_PORT_INSTRUCTIONS, partial(raising, GENERAL_PROTECTION))
-
     def _start_kernel(self, sandbox: Sandbox, descriptors: Descriptors) -> None:
         space = self._space
         segments = Segments(self, space)
@@ -124,6 +105,7 @@ class LinuxMachine(Machine):
         process = Process(space, clocks, self._finish)
         frames = Frames(self, self._abi, space, segments)
         self._signals = signals = Signals(self, space, frames, self._is_held)
+        self._faults = Faults(self, space, signals)
         self._timers = Timers(space, clocks, signals)
         waiting = Waiting(space, self.watchdog, clocks, self._timers, signals)
         paths = Paths(sandbox, self.launch.program, space, descriptors)
@@ -258,52 +240,9 @@ class LinuxMachine(Machine):
     # Faults.
 
     def cpu_exception(self, vector: int) -> None:
-        if vector == siginfo.PAGE_FAULT:
-            self._page_fault()
-            return
-        if vector == MATH_FAULT:
-            stack = self.coprocessor.stack
-            info = siginfo.of_float_exception(vector, stack.flags & ~stack.control, self.cpu.ip)
-        elif vector == SSE_FAULT:
-            mxcsr = self.cpu.mxcsr
-            info = siginfo.of_float_exception(vector, mxcsr & ~(mxcsr >> 7), self.cpu.ip)
-        else:
-            info = siginfo.of_exception(vector, self.cpu.ip)
-        if vector == INVALID_OPCODE and (model := self._model_needed()):
-            cause = f"an instruction that the {self.chip.name} lacks (try --model {model})"
-            info = info._replace(cause=cause)
-        elif vector == INVALID_OPCODE and _is_avx(self.cpu.fetch(), self.cpu.bits):
-            info = info._replace(
-                cause="an instruction that needs AVX (build without -march=native)"
-            )
-        self._signals.deliver_fault(info)
-
-    def _model_needed(self) -> str | None:
-        """The first model that has the instruction at IP, if this one has not."""
-        instruction = decode(self.cpu.fetch(), self.cpu.bits)
-        if instruction and instruction.opcode.since > self.chip.instruction_set:
-            return first_chip_with(instruction.opcode.since).name
-        return None
-
-    def _page_fault(self) -> None:
-        address = self.cpu.control_registers[2] & self._abi.largest_word
-        error_code = self.cpu.error_code
-        if self.cpu.ip in _VIRTUAL_CALLS:
-            self.cpu.registers[AX] = _VIRTUAL_CALLS[self.cpu.ip]
-            self.cpu.ip = CALL_AND_RETURN
-            return
-        is_mapped = self._space.is_mapped(address, address + 1)
-        is_fetch = is_mapped and error_code & siginfo.FETCHING
-        if not (is_fetch and self.memory.let_execute(page_floor(address))):
-            self._signals.deliver_fault(siginfo.of_page_fault(address, error_code, is_mapped))
+        self._faults.handle(vector)
 
     def halt(self) -> None:
         """HLT faults in ring 3, as it does here should the CPU let it pass."""
         self.cpu.ip -= 1
         self.cpu_exception(GENERAL_PROTECTION)
-
-
-def _is_avx(code: bytes, bits: int) -> bool:
-    """In 32-bit code its prefixes are LES, LDS and BOUND, with a register for an address."""
-    rest = code[len(read_prefixes(code, bits).code) :].ljust(2, b"\0")
-    return rest[0] in (*_VEX, _EVEX) and (bits == 64 or rest[1] >= 0xC0)
