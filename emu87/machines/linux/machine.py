@@ -82,7 +82,6 @@ class LinuxMachine(Machine):
         """The program's own. By then its loader has mapped all that it is linked with."""
         self.before_signal: Callable[[int], bool] | None = None
         """Asked before a signal is delivered. True holds it back, and stops the run."""
-        self._holds_signal = False
         self._start_kernel(sandbox, Descriptors(streams, space))
 
         arguments = [str(launch.program), *launch.arguments]
@@ -163,18 +162,12 @@ class LinuxMachine(Machine):
         self._signals.take(siginfo.bit(number))
 
     def _is_held(self, number: int) -> bool:
-        if not self._holds_signal and self.before_signal and self.before_signal(number):
-            self._holds_signal = True
-            self.uc.emu_stop()
-        return self._holds_signal
+        if self.before_signal and self.before_signal(number):
+            self.cpu.request_stop()
+            return True
+        return False
 
     # Running.
-
-    def resume(self, budget: int = 0) -> None:
-        self._holds_signal = False
-        self.poll()
-        if not self._holds_signal:
-            super().resume(budget)
 
     def poll(self) -> None:
         self._timers.send_due_signals()

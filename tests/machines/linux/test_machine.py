@@ -15,7 +15,17 @@ from emu87.machines.loader import load
 from emu87.machines.machine import Crash
 from emu87.machines.memory import BadAddress
 from emu87.machines.watchdog import TimeLimit
-from tests.machines.linux.guests import EFAULT, ENOENT, ENOMEM, ENOSYS, caller_in, elf, elf64, run
+from tests.machines.linux.guests import (
+    EFAULT,
+    ENOENT,
+    ENOMEM,
+    ENOSYS,
+    EXIT_WITH_7,
+    caller_in,
+    elf,
+    elf64,
+    run,
+)
 
 READ, WRITE, GETPID, BRK, IOCTL, MUNMAP, MMAP = 3, 4, 20, 45, 54, 91, 192
 NOON = 1_700_000_000_123_456_789
@@ -54,13 +64,23 @@ def test_a_debugger_can_hold_a_signal_back(tmp_path, code, number):
     (tmp_path / "p").write_bytes(elf(bytes.fromhex(code)))
     with closing(load(Launch(tmp_path / "p"))) as machine:
         asked = []
-        machine.before_signal = lambda number: asked.append(number) or len(asked) < 3
+        machine.before_signal = lambda number: asked.append(number) or len(asked) == 1
         machine.resume()
-        machine.resume()
-        assert (asked, machine.irreversible_events) == ([number] * 2, 0)
+        assert (asked, machine.irreversible_events) == ([number], 0)
         with pytest.raises(Crash) as crash:
-            machine.resume()
+            machine.run()
         assert crash.value.exit_code == 128 + number
+
+
+@pytest.mark.parametrize(
+    ("code", "computes"),
+    [("f20f58c1", True), ("660f3a0bc109", True), ("0f28c1 660f74c1 660f2ec1 d9e8", False)],
+)
+def test_only_arithmetic_counts_as_computing_in_sse(tmp_path, code, computes):
+    (tmp_path / "p").write_bytes(elf64(bytes.fromhex(code) + EXIT_WITH_7))
+    with closing(load(Launch(tmp_path / "p"))) as machine:
+        assert machine.run() == 7
+        assert machine.cpu.sse.has_computed == computes
 
 
 def test_only_calls_with_lasting_effects_are_irreversible(tmp_path):
