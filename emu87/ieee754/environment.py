@@ -76,11 +76,9 @@ def operation(method: Method) -> Method:
             if context.handler is None:
                 raise
             answer = context.handler(trap)
-            if not isinstance(trap.result, Float):
-                return answer
             if answer is None:
-                raise
-            return Float(answer, context.format)
+                return trap.result
+            return Float(answer, context.format) if isinstance(trap.result, Float) else answer
 
     return cast(Method, run)
 

@@ -108,20 +108,21 @@ class Program:
                     rest = self._define(statement, one.line)
                 except AssemblyError as error:
                     self.lines.clear()
-                    self._complain(one.line, statement, error)
+                    self._complain(one, statement, error)
                     return
                 if rest and not self.error:
                     try:
                         parts += self._code(one, rest)
                     except AssemblyError as error:
-                        self._complain(one.line, statement, error)
+                        self._complain(one, statement, error)
             if parts and not self.error:
                 text = one.line.text.removesuffix(one.comment).strip()
                 self.lines.append(Assembled(one.line.number, text, parts))
 
-    def _complain(self, line: Line, statement: str, error: AssemblyError) -> None:
-        place = f"line {line.number}: " if self._names_lines else ""
-        complaint = f"{place}cannot assemble {statement[:60]!r}: {error}"
+    def _complain(self, one: Split, statement: str, error: AssemblyError) -> None:
+        place = f"line {one.line.number}: " if self._names_lines else ""
+        advice = " (if it is a comment, begin it with #)" if statement in one.doubtful else ""
+        complaint = f"{place}cannot assemble {statement[:60]!r}: {error}{advice}"
         self.error = self.error or AssemblyError(complaint)
 
     def _define(self, statement: str, line: Line) -> str | bytes:
@@ -149,9 +150,9 @@ class Program:
         return code if directive else rest
 
     def _code(self, one: Split, source: str | bytes) -> Iterator[Statement | str]:
-        if one.doubt:
+        if one.doubtful and one.has_comments:
             raise AssemblyError(
-                f"`; {one.doubt[:40]}` could be a comment or a statement: "
+                f"`; {one.doubtful[0][:40]}` could be a comment or a statement: "
                 "begin a comment with #, and put no space before the ; of a statement"
             )
         bits = self._definitions.bits

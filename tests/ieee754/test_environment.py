@@ -54,14 +54,22 @@ def test_texts_and_functions_are_scaled_from_their_true_value():
     context = Context(binary32, traps=OUT_OF_RANGE, handler=lambda trap: trap.scaled)
     assert context.convert("1e60") == rounded(10**60 / TWO**192, binary32)[0]
     assert context.exp10(-70) == rounded(Fraction(2**192, 10**70), binary32)[0]
-    with pytest.raises(Trap, match="overflow and inexact in convert"):
-        context.add(1, "1e200")
+    with pytest.raises(Trap, match="overflow and inexact in convert") as caught:
+        Context(binary32, traps=OUT_OF_RANGE).add(1, "1e200")
+    assert caught.value.scaled is None
 
 
 def test_a_handler_gives_a_result_of_any_kind():
     context = Context(binary32, traps=Flag.INVALID, handler=lambda trap: -1)
     assert repr(context.square_root(-4)) == "Float('-1.0', binary32)"
     assert repr(context.to_integer("inf")) == "-1"
+
+
+def test_a_handler_may_only_take_note():
+    seen = []
+    context = Context(binary32, traps=Flag.INEXACT, handler=seen.append)
+    assert context.sum([1, 2**-30]) == context.exp(0) == 1
+    assert [trap.operation for trap in seen] == ["sum"]
 
 
 def test_an_exact_underflow_is_signaled_only_where_it_is_awaited():

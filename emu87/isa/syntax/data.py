@@ -95,6 +95,8 @@ def _item(directive: str, text: str, evaluate: Evaluate) -> bytes:
     if repeat := re.fullmatch(r"(?i)(.+?) ?(?<![a-z_]{2})dup ?\((.*)\)", text):
         once = b"".join(_item(directive, item, evaluate) for item in _items(repeat[2]))
         return _repeated(once, evaluate(repeat[1]))
+    if encoded := re.fullmatch(rf"(?i)__\??float{8 * size}\??__ ?\((.*)\)", text):
+        text = encoded[1]
     is_gnu = directive.startswith(".")
     if directive in _GNU_REALS or directive.startswith("real") or _REAL.fullmatch(text):
         if size not in _REALS or (is_gnu and directive not in _GNU_REALS):

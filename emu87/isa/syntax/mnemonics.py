@@ -8,7 +8,9 @@ from emu87.isa.syntax import att, intel
 ALL_MNEMONICS = intel.MNEMONICS | intel.OTHER_SPELLINGS | att.SUFFIXED
 
 _SHUFFLED = {"".join(sorted(mnemonic)) for mnemonic in ALL_MNEMONICS}
-_ENGLISH = re.compile("fact|fade|fast|field|fil[el]|fin(al|d|ish|ite)|first|flo?at|fold|for|free")
+_ENGLISH = re.compile(
+    "fact|fade|fast|field|fil[el]|fin(al|d|e|ish|ite)|first|five|flo?at|fold|for|free"
+)
 
 
 def is_nearly_mnemonic(word: str) -> bool:

@@ -17,7 +17,7 @@ IsCommand = Callable[[str, bool], bool]
 _OPERAND_WORDS = {*SIZES, *REGISTERS, "ptr", "to", "st", "rel", "offset", "inf", "nan", "qnan"}
 # The # of 1.#INF begins no comment.
 _MARK = re.compile(r"""(["'`])(?:(?!\1).)*\1|\s*+(?:;|//|#(?!(?<=1\.#)(?:IN[FD]|[QS]NAN)))|\s+""")
-_BLOCK_COMMENT = re.compile(r"(?ims)/\*.*?\*/|^[ \t]*comment[ \t]+(\S).*?\1[^\n]*|[;#][^\n]*")
+_BLOCK_COMMENT = re.compile(r"(?ims)/\*.*?\*/|^[ \t]*comment[ \t]+([^\w\s]).*?\1[^\n]*|[;#][^\n]*")
 _LABEL = re.compile(rf"(?![c-gs]s:)({NAME}|[0-9]+)::? ?", re.IGNORECASE)
 
 
@@ -26,8 +26,10 @@ class Split(NamedTuple):
     statements: list[str]
     comment: str = ""
     """With its mark."""
-    doubt: str = ""
-    """What follows a `;`, if it could as well be a comment as a statement."""
+    doubtful: tuple[str, ...] = ()
+    """The statements that may have been meant as comments."""
+    has_comments: bool = False
+    """Other lines of the text have comments after `;`."""
 
 
 def without_block_comments(text: str) -> str:
@@ -58,35 +60,51 @@ def split(lines: Iterable[Line], is_command: IsCommand) -> Iterator[Split]:
     """A text that has comments after `;` on some lines is likely to have them on the others."""
     splits = [_split(line, is_command, False) for line in lines]
     commented = {one.line.number for one in splits if one.comment.startswith(";")}
+    for index, one in enumerate(splits):
+        if len(commented) > (one.line.number in commented):
+            splits[index] = _split(one.line, is_command, True)
+    return _continued(splits)
+
+
+def _continued(splits: list[Split]) -> Iterator[Split]:
+    """A line that ends with a comma or a backslash goes on in the next."""
+    begun = ""
     for one in splits:
-        has_comments = len(commented) > (one.line.number in commented)
-        yield _split(one.line, is_command, True) if has_comments else one
+        if begun and one.statements:
+            one.statements[0], begun = f"{begun} {one.statements[0]}", ""
+        last = "".join(one.statements[-1:])
+        if last.endswith((",", "\\")) and not hex_bytes(last) and one is not splits[-1]:
+            begun = one.statements.pop().removesuffix("\\").strip()
+        yield one
+    if begun:
+        yield splits[-1]._replace(statements=[begun])
 
 
 def _split(line: Line, is_command: IsCommand, has_comments: bool) -> Split:
     text = line.text
     marks = [mark for mark in _MARK.finditer(text) if not mark[1] and mark[0].strip()]
     ends = [*(mark.start() for mark in marks), len(text)]
-    statements = [" ".join(text[: ends[0]].split())]
-    comment = doubt = ""
     parts = [" ".join(text[m.end() : end].split()) for m, end in zip(marks, ends[1:], strict=True)]
+    statements, doubtful, comment = [" ".join(text[: ends[0]].split())], [], ""
     for mark, (part, following) in zip(marks, pairwise([*parts, ""]), strict=True):
         gap = mark[0][:-1]
+        is_plain = _is_plainly_code(part) or (bool(part) and is_command(part, True))
         if not mark[0].endswith(";") or not statements[0]:
             is_statement = False
+        elif not gap and has_comments:
+            is_statement = is_plain or _is_code(part) or (part[:1] in "fF" and " " not in part)
         elif not gap:
             is_statement = not _is_prose(part) or _is_code(part) or is_command(part, False)
         elif line.is_listed or (has_comments and gap != " "):
             is_statement = False
         else:
-            is_statement = _is_plainly_code(part) or (bool(part) and is_command(part, True))
-            is_statement |= not _is_prose(part) and _is_plainly_code(following)
-            doubt = doubt or (part if is_statement and has_comments else "")
+            is_statement = is_plain or (not _is_prose(part) and _is_plainly_code(following))
+            doubtful += [part] if is_statement else []
         if not is_statement:
             comment = text[mark.start() :].strip()
             break
         statements.append(part)
-    return Split(line, list(filter(None, statements)), comment, doubt)
+    return Split(line, list(filter(None, statements)), comment, tuple(doubtful), has_comments)
 
 
 def _is_prose(text: str) -> bool:

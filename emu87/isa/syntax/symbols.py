@@ -91,8 +91,9 @@ class Symbols:
         return value.number
 
     def sum(self, text: str) -> Sum:
+        prefix = {name: entry for name, entry in _PREFIX.items() if name not in self.labels}
         try:
-            return Grammar(self._operand, _PREFIX, _INFIX).evaluate(_TOKEN.findall(text))
+            return Grammar(self._operand, prefix, _INFIX).evaluate(_TOKEN.findall(text))
         except Malformed:
             raise AssemblyError(f"cannot read {abridged(text)}") from None
 
