@@ -44,6 +44,8 @@ class Entry(NamedTuple):
     """It is `.` for the folder itself."""
     is_lent: bool = False
     """Then the guest may read it, but not change it."""
+    is_top: bool = False
+    """It is the guest's folder itself, which is lent too, but can be written in."""
     wants_folder: bool = False
     """The path ended with a slash."""
 
@@ -58,7 +60,7 @@ class Entry(NamedTuple):
 
     def allows(self, access: int) -> bool:
         """As `os.access`."""
-        if access & os.W_OK and self.is_lent and self.name != os.curdir:
+        if access & os.W_OK and self.is_lent and not self.is_top:
             return False
         return os.access(self.name, access, dir_fd=self.folder.descriptor, follow_symlinks=False)
 
@@ -158,3 +160,19 @@ class Entry(NamedTuple):
         if self.wants_folder and not is_folder:
             raise failure(errno.ENOENT)
         self._check_own()
+
+
+def remove_contents(path: Path) -> None:
+    """Empty a folder that a guest has used. It may be too deep for `shutil.rmtree`."""
+    folder, names_above = Folder(path), list[list[str]]()
+    names = Entry(folder, os.curdir).names()
+    while names or names_above:
+        if not names:
+            folder, names = folder.open(os.pardir), names_above.pop()
+            Entry(folder, names.pop()).remove_folder()
+        elif (entry := Entry(folder, names[-1])).is_folder():
+            entry.set_mode(stat.S_IRWXU)
+            names_above.append(names)
+            folder, names = entry.enter(), entry.names()
+        else:
+            Entry(folder, names.pop()).remove()

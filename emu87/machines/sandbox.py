@@ -8,6 +8,7 @@ import errno
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from functools import reduce
 from itertools import pairwise
 from pathlib import Path, PosixPath
 from typing import NamedTuple
@@ -72,8 +73,8 @@ class Sandbox:
             place = self._system_place(path)
             lent = [tree.place for tree in self._trees.values() if tree is not self._own]
             if not any(place[: len(other)] == other for other in lent):
-                host_path = self._system.joinpath(*place)
-                self._trees.setdefault(place, _Tree(Folder(host_path), place, host_path))
+                top = reduce(Folder.open, place, Folder(self._system))
+                self._trees.setdefault(place, _Tree(top, place, self._system.joinpath(*place)))
 
     def lend_files(self, path: str, host_path: Path, names: Iterable[str]) -> None:
         """Let the guest read some files of a host's folder, as if that were at `path`."""
@@ -99,7 +100,7 @@ class Sandbox:
         if entry:
             is_own = self._tree_of(entry.folder) is self._own
             is_top = entry.name == os.curdir and entry.folder.is_same(self._own.top)
-            entry = entry._replace(is_lent=is_top or not is_own)
+            entry = entry._replace(is_lent=is_top or not is_own, is_top=is_top)
         elif place in self._files:
             entry, _ = self._files[place]
         else:

@@ -5,6 +5,7 @@ from contextlib import closing
 
 import pytest
 
+from emu87.machines.entries import remove_contents
 from emu87.machines.sandbox import Sandbox
 
 
@@ -76,6 +77,15 @@ def test_the_system_has_its_own_links(sandbox, tmp_path):
             sandbox.find(path)
 
 
+def test_a_link_in_the_system_lends_nothing_beyond_it(sandbox, tmp_path):
+    """Its name is also that of a folder on the way to the guest's."""
+    first = sandbox.root.parts[1]
+    (tmp_path / "system" / first).symlink_to(tmp_path)
+    sandbox.lend_folder(f"/{first}/out")
+    with pytest.raises(PermissionError):
+        sandbox.find(f"/{first}/out/secret")
+
+
 @pytest.mark.parametrize("path", ["/lib/libm.so.6", "/etc/ld.so.cache", "/lib/new", ".", "sub/.."])
 def test_what_is_lent_cannot_be_changed(sandbox, path):
     lent, own, new = sandbox.find(path), sandbox.find("sub/file"), sandbox.find("new")
@@ -94,3 +104,15 @@ def test_what_is_lent_cannot_be_changed(sandbox, path):
     for attempt in attempts:
         with pytest.raises((PermissionError, FileExistsError, IsADirectoryError)):
             attempt()
+
+
+def test_a_very_deep_folder_can_be_emptied(sandbox, tmp_path):
+    entry = sandbox.find("deep")
+    for _ in range(1200):
+        entry.make_folder()
+        entry = entry._replace(folder=entry.enter())
+    entry.make_symbolic_link(str(tmp_path / "out"))
+    sandbox.find("sub").set_mode(0)
+    remove_contents(tmp_path / "in")
+    assert os.listdir(tmp_path / "in") == []
+    assert os.listdir(tmp_path / "out") == ["secret"]

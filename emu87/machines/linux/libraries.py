@@ -43,7 +43,7 @@ def lend_libraries(sandbox: Sandbox, system: Path, environment: Mapping[str, str
         cached = {*map(os.fsdecode, _FOLDER_IN_CACHE.findall(_read(sandbox, str(_CACHE))))}
     for folder in *_FOLDERS, *sorted(cached):
         sandbox.lend_folder(folder)
-    for folder in environment.get("LD_LIBRARY_PATH", "").split(":"):
+    for folder in filter(None, environment.get("LD_LIBRARY_PATH", "").split(":")):
         with suppress(OSError):
             host_path = sandbox.root / folder
             names = filter(_LIBRARY.fullmatch, os.listdir(host_path))

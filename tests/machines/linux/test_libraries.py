@@ -95,6 +95,7 @@ def test_library_folders_are_never_writable(tmp_path, sysroot):
         number, folder_number = call("open", "/lib/libm.so", 0), call("open", "/lib", 0)
         assert call("read", number, call.buffer, 9) == 4
         assert call("mprotect", call("mmap2", 0, 4096, 1, 1, number), 4096, 3) == EACCES
+        assert (call("access", "/lib", os.W_OK), call("access", ".", os.W_OK)) == (EACCES, 0)
         assert call("fchmod", number, 0) < 0
         assert call("mkdirat", folder_number, "new", 0o777) == EACCES
         for name in "/lib/libm.so", folder / "libm.so":
