@@ -28,7 +28,6 @@ from emu87.files import read_lines
 if TYPE_CHECKING:
     from _typeshed import SupportsRead, WriteableBuffer
 
-SUITE = Path(__file__).with_name("suite")
 STANDARD_INPUT = Path("-")
 
 _BATCH_SIZE = 500

@@ -8,6 +8,7 @@ import struct
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -52,9 +53,8 @@ _CPUS = {InstructionSet.I8087: "8086", InstructionSet.I80287: "80286"}
 _INTERRUPTS = {INVALID_OPCODE: interrupts.INVALID_OPCODE, PENDING_EXCEPTION: interrupts.MATH_FAULT}
 
 # Every register differs, so that a wrong address shows. No sum of them wraps around.
-_GENERAL = dict(
-    zip(register_names(16), (0, 0x11, 0x22, 0x1000, 0x8000, 0x2000, 0x100, 0x200), strict=True)
-)
+_GENERAL = {"ax": 0, "cx": 0x11, "dx": 0x22, "sp": 0x8000}
+_GENERAL |= {"bx": 0x1000, "bp": 0x2000, "si": 0x100, "di": 0x200}
 _SEGMENTS = {"cs": 0x1000, "ss": 0x3000, "ds": 0x2000, "es": 0x4000}
 _IP, _HANDLER_IP = 0x100, 0x800
 _DISPLACEMENT = b"\x10\x04"
@@ -72,16 +72,13 @@ class _Cpu(NamedTuple):
 
     def as_json(self, cpu: str, fpu: Fields) -> Json:
         widened = (*_GENERAL, "ip", "flags") if cpu == "80386" else ()
+        words = {name: fpu[name] for name in WORDS if name in fpu}
+        # JSON's numbers are too short for a register.
+        stack = {name: f"{fpu[name]:020x}" for name in REGISTERS if name in fpu}
         return {
             "regs": {"e" * (name in widened) + name: value for name, value in self.regs.items()},
             "ram": list(self.ram.items()),
-            "fpu": {
-                name: f"{value:020x}"
-                if name in REGISTERS
-                else value  # JSON's numbers are too short
-                for name, value in fpu.items()
-                if name in (*WORDS, *REGISTERS)
-            },
+            "fpu": {**words, **stack},
         }
 
 
@@ -97,9 +94,7 @@ def write_folder(folder: Path, vectors: Iterable[Vector]) -> tuple[int, int]:
     with ExitStack() as stack:
         for vector in vectors:
             if (model := model or vector.model) != vector.model:
-                raise Error(
-                    f"a folder is for one chip; choose {model} or {vector.model} with --model"
-                )
+                raise Error(f"a folder is for one chip: give --model {model} or {vector.model}")
             # An 8087's exceptions come as an interrupt of the board's choosing.
             if vector.repeat or (vector.trap and _cpu_of(model) == "8086"):
                 left_out += 1
@@ -164,12 +159,10 @@ def _test(vector: Vector, index: int) -> Json:
     after, undefined = _Cpu({"ip": _IP + len(code)}, {}), _Cpu({}, {})
     final, masks = _compared(vector)
     if instruction.address:
-        for state, memory in (
-            (before, fields_of(vector.initial)),
-            (after, final),
-            (undefined, masks),
-        ):
-            state.ram.update(_operand(vector, instruction.address, memory["memory"]))
+        operand = partial(_operand, vector, instruction.address)
+        before.ram.update(operand(int.from_bytes(vector.initial.memory, "little")))
+        after.ram.update(operand(final["memory"]))
+        undefined.ram.update(operand(masks["memory"]))
     after.regs.update(ax=final["ax"], flags=_FIXED_FLAGS[cpu] | final["eflags"])
     undefined.regs.update(ax=masks["ax"], flags=masks["eflags"])
     exception = {"exception": _take_trap(vector.trap, before, after)} if vector.trap else {}
@@ -195,9 +188,8 @@ def _test(vector: Vector, index: int) -> Json:
         "ulps": vector.ulps,
         "vector": {"name": vector.name, "source": vector.source, "credit": vector.credit},
     }
-    return test | {
-        "hash": hashlib.sha1(json.dumps(test).encode(), usedforsecurity=False).hexdigest()
-    }
+    digest = hashlib.sha1(json.dumps(test).encode(), usedforsecurity=False)
+    return test | {"hash": digest.hexdigest()}
 
 
 def _compared(vector: Vector) -> tuple[Fields, Fields]:

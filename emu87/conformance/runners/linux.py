@@ -19,6 +19,7 @@ _TRAPS = {4: INVALID_OPCODE, 7: "SIGBUS", 8: PENDING_EXCEPTION, 11: "SIGSEGV"}  
 def order_for(vector: Vector) -> bytes:
     instruction = instruction_of(vector)
     is_narrow = instruction.address and not instruction.opcode.memory.size and not instruction.wide
+    # LOCK comes with the size prefix, which is harmless where the instruction must not run.
     entry = _LOCKED if instruction.locked else _NARROW if is_narrow else _PLAIN
     return _ORDER.pack(MARK, _STUB_SIZE * instruction.number + entry)
 

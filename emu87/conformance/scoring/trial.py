@@ -36,15 +36,11 @@ class Trial(NamedTuple):
         return tally
 
     def _run_part(self, part: Part) -> Tally:
-        tally, execute = (
-            Tally(self.failures_to_keep, self.ignores_flags),
-            self.outsider or open_target(self.target),
-        )
+        tally = Tally(self.failures_to_keep, self.ignores_flags)
+        execute = self.outsider or open_target(self.target)
         for place, vector, saved in part():
-            is_any_model = saved or (self.target == EMU87 and not self.outsider)
-            if vector.model != (
-                self.selection.model or (vector.model if is_any_model else MODERN.name)
-            ):
+            default_model = vector.model if saved or self.target == EMU87 else MODERN.name
+            if vector.model != (self.selection.model or default_model):
                 tally.skipped[vector.model] += 1
                 continue
             case = Case(vector)
