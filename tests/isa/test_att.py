@@ -6,9 +6,10 @@ import subprocess
 
 import pytest
 
-from emu87.isa.assembler import MNEMONICS, assemble
+from emu87.isa.assembler import assemble
 from emu87.isa.decoder import decode_stretch
 from emu87.isa.disassembler import disassemble
+from emu87.isa.syntax.intel import MNEMONICS
 from emu87.isa.syntax.mnemonics import ALL_MNEMONICS
 from emu87.isa.table import OPCODES
 

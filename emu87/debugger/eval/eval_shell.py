@@ -15,7 +15,8 @@ from emu87.debugger.step import Step
 from emu87.debugger.views import terminal
 from emu87.debugger.views.fpu_view import effect_lines, fpu_lines
 from emu87.errors import Error
-from emu87.isa.assembler import MNEMONICS, Program, Statement
+from emu87.isa.assembler import Program, Statement
+from emu87.isa.syntax.intel import MNEMONICS
 
 
 class EvalShell(FpuShell):
