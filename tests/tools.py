@@ -41,10 +41,6 @@ def assembled(source, include="."):
         return path.with_suffix("").read_bytes()
 
 
-def compile_i386(source, program, *options):
-    return compile_program(source, program, "-m32", *options)
-
-
 def compile_program(source, program, *options):
     """Build a C, C++ or Fortran file, for x86-64 unless an option is -m32.
 

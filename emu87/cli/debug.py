@@ -50,7 +50,7 @@ def command(
         if guest_input is None and not batch and not os.isatty(launch.stdin):
             guest_input = cleanup.enter_context(open(os.devnull, "rb"))  # the pipe holds commands
         session = Session(launch._replace(stdin=guest_input.fileno()) if guest_input else launch)
-        cleanup.callback(session.machine.close)
+        cleanup.callback(session.close)
         shell = DebugShell(session)
         terminal.show(shell.screen())
         for script in scripts:

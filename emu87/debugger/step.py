@@ -6,7 +6,7 @@ from typing import NamedTuple
 from emu87.alu.words import EXCEPTIONS
 from emu87.chips import Chip
 from emu87.core import Core, Observer
-from emu87.isa.instruction import AX, ENVIRONMENT, STATE, WAIT_NUMBER, Instruction
+from emu87.isa.instruction import AX, ENVIRONMENT, STATE, WAIT_NUMBER, Instruction, Opcode
 from emu87.isa.semantics.control import image_layout
 from emu87.isa.unit import BLOCKS_STORE
 from emu87.regstack.stack import RegisterStack
@@ -33,6 +33,8 @@ class Step(NamedTuple):
     """Given if the instruction wrote it."""
     eflags: int | None
     """Given if the instruction wrote or tested them."""
+    operand_address: int = 0
+    """The linear one."""
 
     @property
     def chip(self) -> Chip:
@@ -77,18 +79,29 @@ def record(core: Core, read: Reader, instruction: Instruction, before: RegisterS
         core.raised,
         _operand_address(core, instruction),
         read(core.operand_address, size) if size else b"",
-        cpu.register(AX) & 0xFFFF if opcode.signature == "fnstsw" else None,
-        cpu.eflags if opcode.mnemonic.startswith(_USING_EFLAGS) else None,
+        cpu.register(AX) & 0xFFFF if tells_ax(opcode) else None,
+        cpu.eflags if tells_eflags(opcode) else None,
+        core.operand_address,
     )
+
+
+def tells_ax(opcode: Opcode) -> bool:
+    return opcode.signature == "fnstsw"
+
+
+def tells_eflags(opcode: Opcode) -> bool:
+    return opcode.mnemonic.startswith(_USING_EFLAGS)
+
+
+def address_text(is_protected: bool, segment: int, offset: int, linear: int) -> str:
+    return f"{linear:#x}" if is_protected else f"{segment:04X}:{offset:04X}"
 
 
 def _operand_address(core: Core, instruction: Instruction) -> str:
     if instruction.address is None:
         return ""
-    if core.cpu.is_protected:
-        return f"{core.operand_address:#x}"
-    segment, base = core.cpu.segment(instruction.address.segment)
-    return f"{segment:04X}:{core.operand_address - base:04X}"
+    (segment, base), linear = core.cpu.segment(instruction.address.segment), core.operand_address
+    return address_text(core.cpu.is_protected, segment, linear - base, linear)
 
 
 def observer(core: Core, read: Reader, receive: Callable[[Step], None]) -> Observer:

@@ -161,6 +161,10 @@ class Site:
         """What is emitted goes before this, which outlasts any removal of the work."""
         return self.block.insert(self._work[0], Kind.DISCARD, self.block.scratch[0])
 
+    def ahead(self) -> "Site":
+        """The same instruction, for what must come before all that other edits emit."""
+        return Site(self.block, [self._ops[0], Op.from_address(self._ops[0].next)], self.code)
+
     def calls(self, helper: str) -> bool:
         address = function_address(helper)
         return any(_callee(op) == address for op in self._ops)

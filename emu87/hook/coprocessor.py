@@ -3,7 +3,6 @@
 import ctypes
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import Any
 
 from emu87 import native
 from emu87.chips import Chip
@@ -48,10 +47,6 @@ def reaches_the_chip(site: Site) -> bool:
 
 
 class Coprocessor:
-    watcher: Callable[[], None] | None
-    request_stop: Callable[[], None]
-    restore: Callable[[Any], None]
-
     def __init__(self, cpu: GuestCpu, editor: Editor, chip: Chip) -> None:
         self.cpu, self.editor, self.engine = cpu, editor, cpu.engine
         self.stack = RegisterStack.of(chip, self.engine.fpu_address)

@@ -85,12 +85,6 @@ class Editor:
         self._edits[edit] = opcodes
         self._take_stock()
 
-    def add_first(self, edit: Edit) -> None:
-        """For every instruction, ahead of the other edits."""
-        self._edits.pop(edit, None)
-        self._edits = {edit: range(OPCODE_COUNT), **self._edits}
-        self._take_stock()
-
     def remove(self, edit: Edit) -> None:
         if self._edits.pop(edit, None) is not None:
             self._take_stock()

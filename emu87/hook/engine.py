@@ -3,7 +3,6 @@
 import ctypes
 import weakref
 from ctypes import c_int, c_size_t, c_void_p, sizeof
-from typing import Any
 
 from unicorn import UC_ARCH_X86, Uc
 from unicorn.unicorn_py3.unicorn import uclib
@@ -26,12 +25,6 @@ _VISITOR = ctypes.PYFUNCTYPE(c_int, c_void_p, c_size_t, c_void_p)
 
 class Engine:
     """The views last as long as the `Uc`. It is held weakly, so that it may hold this."""
-
-    exception: Any
-    exception_in_flight: Any
-    exception_error_code: Any
-    extended_features: Any
-    xmm_register: Any
 
     def __init__(self, uc: Uc) -> None:
         if not isinstance(uc, Uc) or uc.ctl_get_arch() != UC_ARCH_X86:

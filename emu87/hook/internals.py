@@ -20,16 +20,11 @@ from ctypes import (
 )
 from enum import IntEnum
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from unicorn.unicorn_py3.unicorn import uclib
 
 from emu87.errors import Error
-
-if TYPE_CHECKING:
-    from emu87.hook.engine import Engine as Engine
-else:
-    Engine = Any
 
 # In `CpuState.hflags` and `Translation.hflags`.
 RING_3 = 3

@@ -27,7 +27,6 @@ from emu87.hook.coprocessor import LEFT_BY_CHIP, Coprocessor
 from emu87.hook.editor import LEAVE, STAY, Edit, Editor
 from emu87.hook.engine import Engine
 from emu87.hook.guest import GuestCpu
-from emu87.hook.interim import lend_old_names
 from emu87.hook.internals import INTERRUPT_SHADOW, RING_3, SSE_ENABLED, address_of
 from emu87.hook.mends import MENDS
 from emu87.hook.sse import Sse
@@ -65,11 +64,10 @@ class Processor(GuestCpu):
         self.coprocessor = Coprocessor(self, self.editor, chip)
         self._fast_path = self.coprocessor.fast_path
         self._handler = handler
-        self._is_watched = False
-        lend_old_names(self)
-        self._is_counted = False
         self.declined_flags = 0
         """An instruction that raises one of these status flags is run by Python."""
+        self.declines_all = False
+        """And so is every other. The core's observer is told only of those that Python runs."""
 
         # Unicorn's checks after each memory access would let `request_stop` cut an instruction
         # in two. Without them it waits for the end of a block.
@@ -91,23 +89,15 @@ class Processor(GuestCpu):
 
     # Running.
 
-    def run(self, budget: int = 0) -> None:
-        """Until a HLT, a stop or an error; with a budget, to soon after so many instructions."""
-        if self._is_counted != bool(budget):
-            # Unicorn counts with a code hook, after which it would lose track of the flags.
-            self._is_counted = bool(budget)
-            (self.editor.add_first if budget else self.editor.remove)(self._edit_for_count)
+    def run(self) -> None:
+        """Until a HLT, a stop or an error."""
         if self._fast_path:
-            self._fast_path.decline(self.declined_flags, bool(self.coprocessor.core.observer))
-        if self._is_watched != bool(self.coprocessor.watcher):
-            self._is_watched = not self._is_watched
-            change = self.editor.add_first if self._is_watched else self.editor.remove
-            change(self._edit_for_watcher)
+            self._fast_path.decline(self.declined_flags, self.declines_all)
         self._state.exception_in_flight = -1
         if self.uc._mode == unicorn.UC_MODE_16:  # Unicorn subtracts this, whatever the mode is now
-            self.uc.emu_start(16 * self.segments[CS].selector + self.ip, _NOWHERE, count=budget)
+            self.uc.emu_start(16 * self.segments[CS].selector + self.ip, _NOWHERE)
         else:
-            self.uc.emu_start(self.ip, _NOWHERE, count=budget)
+            self.uc.emu_start(self.ip, _NOWHERE)
 
     def request_stop(self) -> None:
         """From any thread: end the run after this block, or after an instruction of Python's."""
@@ -155,17 +145,6 @@ class Processor(GuestCpu):
 
         self.editor.add(edit, opcodes)
         return edit
-
-    def _edit_for_count(self, site: Site) -> None:
-        site.settle_flags()
-
-    def _edit_for_watcher(self, site: Site) -> None:
-        self.editor.call(site, self._ask_watcher)
-
-    def _ask_watcher(self) -> int:
-        if not self.engine.tail.exit_requested:
-            self.coprocessor.watcher()  # type: ignore[misc]
-        return LEAVE if self.engine.tail.exit_requested else STAY
 
     # Interrupts.
 

@@ -19,8 +19,15 @@ def disassemble_any(code: bytes, ip: int, bits: int) -> tuple[str, int]:
     return INVALID, 1
 
 
+def dissect(code: bytes, ip: int, bits: int) -> Any:
+    """Capstone's record of the instruction, with its operands; None if it is invalid."""
+    return next(_capstone(bits, with_operands=True).disasm(code, ip, 1), None)
+
+
 @cache
-def _capstone(bits: int) -> Any:
+def _capstone(bits: int, with_operands: bool = False) -> Any:
     import capstone
 
-    return capstone.Cs(capstone.CS_ARCH_X86, getattr(capstone, f"CS_MODE_{bits}"))
+    disassembler = capstone.Cs(capstone.CS_ARCH_X86, getattr(capstone, f"CS_MODE_{bits}"))
+    disassembler.detail = with_operands
+    return disassembler

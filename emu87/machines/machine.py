@@ -1,7 +1,7 @@
 """What every machine has: a CPU with its coprocessor, memory, and the loop that runs them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple, NoReturn
 
@@ -19,6 +19,7 @@ from emu87.machines.last_resort import explaining_aborts
 from emu87.machines.launch import Launch
 from emu87.machines.listing import INVALID, disassemble_any
 from emu87.machines.memory import Memory
+from emu87.machines.objects import LoadedObject
 from emu87.machines.watchdog import Watchdog
 
 CANNOT_RUN = 125
@@ -69,6 +70,8 @@ class Machine(ABC):
     """It offers no SSE, so run-time libraries keep to the x87."""
     uses_paging = False
     """Bad accesses are then page faults, and need no hook, which would slow every store."""
+    auxiliary_vector = b""
+    """What Linux tells a program at its start."""
 
     def __init__(self, launch: Launch, bits: int, default_chip: Chip) -> None:
         self.launch = launch
@@ -78,12 +81,14 @@ class Machine(ABC):
         )
         self.uc, self.coprocessor = self.cpu.uc, self.cpu.coprocessor
         self.memory = Memory(self.uc)
-        self.watchdog = Watchdog(self.cpu.request_stop)
+        self.watchdog = Watchdog(lambda: self.request_stop())
+        self.request_stop = self.cpu.request_stop
+        """From any thread: end `resume` soon. A debugger puts an exact way in its place."""
         self.exit_code: int | None = None
-        self.pauses_at_events = False
-        """Each irreversible event ends `resume`, once its instruction or block is done."""
-        self.exits: frozenset[int] = frozenset()
-        """Unicorn's exits, if it has been given any. It reports one as it does a HLT."""
+        self.before_run: Callable[[], None] | None = None
+        """Called at the start of each `resume`."""
+        self.before_event: Callable[[], None] | None = None
+        """Called before each irreversible event has any effect."""
         self._irreversible_events = 0
         self._fault: tuple[MemoryFault, UcContext] | None = None
         if not self.uses_paging:
@@ -97,8 +102,8 @@ class Machine(ABC):
 
     @irreversible_events.setter
     def irreversible_events(self, count: int) -> None:
-        if self.pauses_at_events and count != self._irreversible_events:
-            self.cpu.request_stop()
+        if self.before_event and count != self._irreversible_events:
+            self.before_event()
         self._irreversible_events = count
 
     # Running.
@@ -123,15 +128,18 @@ class Machine(ABC):
         ):
             yield
 
-    def resume(self, budget: int = 0) -> None:
-        """Run until the guest exits, halts or faults, or `uc.emu_stop` or the watchdog stops it.
-
-        With a budget, it also ends soon after that many instructions.
-        """
+    def resume(self) -> None:
+        """Run until the guest exits, halts or faults, or a stop is requested."""
         self.poll()
+        self.resume_without_poll()
+
+    def resume_without_poll(self) -> None:
+        """For a debugger, in whose replays no timer may interrupt."""
         self._fault = None
+        if self.before_run:
+            self.before_run()
         try:
-            self.cpu.run(budget)
+            self.cpu.run()
         except UcError as error:
             if self._fault is None:
                 self.crash(f"Unicorn stopped with: {error}")
@@ -140,8 +148,7 @@ class Machine(ABC):
             self.uc.context_restore(context)
             self.crash(str(fault))
         else:
-            halted = self.cpu.is_halted and self.cpu.linear_ip not in self.exits
-            if halted and self.exit_code is None:
+            if self.cpu.is_halted and self.exit_code is None:
                 self.halt()
         if self.exit_code is None:
             # Zeros are a valid instruction, so after a wild jump they could run for ever.
@@ -184,9 +191,9 @@ class Machine(ABC):
     def poll(self) -> None:  # noqa: B027
         """The place for timer interrupts: called between instructions, many times a second."""
 
-    def symbols(self) -> dict[str, int]:
-        """Linear addresses by name."""
-        return {}
+    def loaded_objects(self) -> list[LoadedObject]:
+        """The ELF files that the program's code comes from, its own first."""
+        return []
 
     def flush(self) -> None:  # noqa: B027
         """Write out what the guest has printed, as the process is about to end."""
@@ -204,4 +211,5 @@ class Machine(ABC):
 
     def _note_fault(self, uc: Uc, access: int, address: int, *_: object) -> bool:
         self._fault = self._fault or (MemoryFault(access, address), uc.context_save())
+        self.request_stop()
         return False

@@ -118,6 +118,7 @@ INLINE void report(Step step, unsigned flags)
     unsigned cleared = flags >> 16 | step.runner->chip.always_writes_c1 * C1;
     step.stack->flags = (step.stack->flags & ~cleared) | flags;
     step.runner->outcomes[flags & EXCEPTIONS]++;
+    step.runner->raised = flags;
 }
 
 /* These two return false, having changed nothing, if they decline. */

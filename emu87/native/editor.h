@@ -35,35 +35,41 @@ static void emit_address(const Site *site, Address address, uint64_t offset, uin
     emit(site, AND, linear, linear, emit_constant(site, 0, is_long ? UINT64_MAX : UINT32_MAX));
 }
 
+/* Of an x87 instruction or WAIT, whose prefixes have been read. */
+static Instruction read_x87(const Site *site, Reader *reader, const uint8_t *code, Address *address)
+{
+    const Runner *runner = site->block->runner;
+    const unsigned prefixes = reader->next - code, first = *reader->next++;
+    unsigned number = WAIT_NUMBER;
+    if (first != WAIT_BYTE)
+        number = (first & 7) << 8 | read_modrm(reader, address);
+    Opcode opcode = runner->opcodes[number];
+    bool is_wide = reader->rex & REX_W || (reader->bits == 16) == reader->other_operand_size;
+    return (Instruction){
+        .number = number,
+        .pops = opcode.pops,
+        .traits = opcode.traits | (address->bits ? HAS_MEMORY : 0) | (is_wide ? IS_WIDE : 0),
+        .segment = address->segment,
+        .privilege_mode = privilege_mode(site->block->translation->hflags),
+        .length = site->length,
+        .pointer_offset = runner->chip.points_past_prefixes ? prefixes : 0,
+    };
+}
+
 static void edit_x87(Site *site, Reader reader, const uint8_t *code)
 {
     Runner *runner = site->block->runner;
     const uint32_t hflags = site->block->translation->hflags;
     const uint32_t wait_traps = TASK_SWITCHED | MONITOR_COPROCESSOR;
-    const unsigned prefixes = reader.next - code, first = *reader.next++;
     Address address = {0};
-    unsigned number = WAIT_NUMBER;
-    if (first != WAIT_BYTE)
-        number = (first & 7) << 8 | read_modrm(&reader, &address);
-    bool traps = first == WAIT_BYTE ? (hflags & wait_traps) == wait_traps
-                                    : hflags & (EMULATE_COPROCESSOR | TASK_SWITCHED);
+    Instruction in = read_x87(site, &reader, code, &address);
+    bool traps = in.number == WAIT_NUMBER ? (hflags & wait_traps) == wait_traps
+                                          : hflags & (EMULATE_COPROCESSOR | TASK_SWITCHED);
     if (traps || reader.next - code > LONGEST_INSTRUCTION)
         return;
 
-    Opcode opcode = runner->opcodes[number];
-    bool is_wide = reader.rex & REX_W || (reader.bits == 16) == reader.other_operand_size;
-    Instruction in = {
-        .number = number,
-        .pops = opcode.pops,
-        .traits = opcode.traits | (address.bits ? HAS_MEMORY : 0) | (is_wide ? IS_WIDE : 0),
-        .segment = address.segment,
-        .privilege_mode = privilege_mode(hflags),
-        .length = site->length,
-        .pointer_offset = runner->chip.points_past_prefixes ? prefixes : 0,
-    };
-    Handler *handler = reader.is_locked  ? leave_to_python
-                       : runner->wrapper ? runner->wrapper
-                                         : handler_of(in, opcode);
+    Handler *handler =
+        reader.is_locked ? leave_to_python : handler_of(in, runner->opcodes[in.number]);
     uint64_t inputs[] = {0, 0, 0, scratch(site->block, 3), scratch(site->block, 4)};
     settle_flags(site);
     if (address.bits)
@@ -117,6 +123,27 @@ static void read_code(Runner *runner, const Translation *translation, uint8_t *c
     memset(code + translation->size, 0, LONGEST_INSTRUCTION);
 }
 
+/* Moves on to the instruction that begins at `end`, if there is one. */
+static bool next_site(Site *site)
+{
+    const Translation *translation = site->block->translation;
+    site->start = site->end;
+    if (!site->start->next)
+        return false;
+    for (site->end = site->start->next; site->end->next && site->end->kind != INSTRUCTION;)
+        site->end = site->end->next;
+    const uint64_t address = site->start->arguments[0];
+    site->ip = address - translation->code_base;
+    site->length =
+        (site->end->next ? site->end->arguments[0] : translation->address + translation->size) -
+        address;
+    /* An instruction at `until`, or under a hardware breakpoint, is not translated at all. */
+    return site->length && !find_call(site, site->block->runner->library.helper_debug);
+}
+
+/* In probes.h. */
+static void edit_for_probes(Site site, const uint8_t *code, unsigned bits);
+
 /* The comparison of the hash table that hook/editor.py sets up, whose one key is the runner. */
 static int edit_block(Runner *runner, const void *other_key)
 {
@@ -135,18 +162,8 @@ static int edit_block(Runner *runner, const void *other_key)
     remove_unwanted_hooks(&block);
 
     bool needs_python = false;
-    for (Site site = {&block, first}; site.start != last; site.start = site.end) {
-        for (site.end = site.start->next; site.end != last && site.end->kind != INSTRUCTION;)
-            site.end = site.end->next;
-        uint64_t address = site.start->arguments[0];
-        site.ip = address - translation->code_base;
-        site.length =
-            (site.end == last ? translation->address + translation->size : site.end->arguments[0]) -
-            address;
-        /* An instruction at `until`, or under a hardware breakpoint, is not translated at all. */
-        if (!site.length || find_call(&site, runner->library.helper_debug))
-            break;
-        const uint8_t *own_code = code + (address - translation->address);
+    for (Site site = {&block, .end = first}; next_site(&site);) {
+        const uint8_t *own_code = code + (site.start->arguments[0] - translation->address);
         Reader reader = read_prefixes(own_code, bits);
         unsigned opcode =
             *reader.next == TWO_BYTE_ESCAPE ? TWO_BYTE + reader.next[1] : *reader.next;
@@ -158,5 +175,7 @@ static int edit_block(Runner *runner, const void *other_key)
     }
     if (needs_python)
         runner->on_block();
+    if (runner->probes)
+        edit_for_probes((Site){&block, .end = first}, code, bits);
     return true;
 }

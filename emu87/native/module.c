@@ -7,6 +7,7 @@
 #include <Python.h>
 
 #include "editor.h"
+#include "guard.h"
 #include "interrupts.h"
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ && sizeof(void *) == 8,
@@ -34,13 +35,14 @@ static const Fact LAYOUT[] = {
     FIELD(EngineState, error), FIELD(EngineState, no_exit_checks),
     FIELD(Hook, is_deleted), FIELD(Hook, begin), FIELD(Hook, end),
     FIELD(Translation, code_base), FIELD(Translation, hflags), FIELD(Translation, size),
-    FIELD(Translator, variable_count), FIELD(Op, next), FIELD(Op, arguments),
+    FIELD(Translator, variable_count), FIELD(Op, next), FIELD(Op, arguments), FIELD(Label, uses),
     KINDS(AS_NUMBERED_KIND) {NULL},
 };
 
 #define ENTRY(function) {#function, (intptr_t)function}
 static const Fact ENTRY_POINTS[] = {
-    ENTRY(edit_block), ENTRY(interrupt_hook), ENTRY(ask_python_if_pending), {NULL},
+    ENTRY(edit_block), ENTRY(interrupt_hook), ENTRY(ask_python_if_pending),
+    ENTRY(fill_tlb_guarded), ENTRY(count_agreeing), {NULL},
 };
 /* clang-format on */
 
@@ -73,6 +75,7 @@ PyMODINIT_FUNC PyInit__engine(void)
             PyModule_AddStringConstant(module, "TRAITS", TRAITS(AS_NAME)) ||
             PyModule_AddStringConstant(module, "FUNCTIONS", FUNCTIONS(AS_FUNCTION_NAME)) ||
             PyModule_AddIntConstant(module, "CODE_MAP_OFFSET", offsetof(Runner, may_hold_code)) ||
+            PyModule_AddIntConstant(module, "PROBES_SIZE", sizeof(Probes) + sizeof(Record)) ||
             add_facts(module, "LAYOUT", LAYOUT) || add_facts(module, "ENTRY_POINTS", ENTRY_POINTS)))
         Py_CLEAR(module);
     return module;

@@ -39,6 +39,7 @@ struct Runner {
     bool stands_aside;       /* and so is every other */
     bool edits_x87, takes_stores;
     Chip chip;
+    uint32_t raised; /* by the latest instruction that reported anything */
     uint64_t outcomes[64], executed[WAIT_NUMBER + 1];
 
     /* Reading memory may have effects, so Python is handed what a declined instruction has read. */
@@ -55,7 +56,7 @@ struct Runner {
     const bool *edited_opcodes;
     int64_t (*on_block)(void), (*on_request)(void);
     void (*on_interrupt)(EngineState *, uint32_t, void *);
-    Handler *wrapper; /* if there is one, translated code calls it for every x87 instruction */
+    struct Probes *probes; /* a debugger's, if there is one */
 
     bool (*server)(EngineState *, uint32_t, void *);
     void *server_data;

@@ -140,6 +140,10 @@ typedef struct {
     uint32_t options;
 } Translation;
 
+typedef struct {
+    uint16_t unused, uses;
+} Label;
+
 typedef struct Op {
     uint8_t kind, input_count : 4, result_count : 4;
     struct Op *next;
@@ -151,7 +155,7 @@ typedef struct Op {
 #define KINDS(X)                                                                                   \
     X(DISCARD, 0) X(CALL, 2) X(SET_32, 6) X(PUT_16, 15) X(SET, 64) X(GET, 73) X(PUT, 77)           \
     X(ADD, 78) X(AND, 87) X(SHIFT_LEFT, 90) X(INSTRUCTION, 129) X(EXIT, 130) X(LOAD_32, 133)       \
-    X(STORE_32, 134) X(LOAD, 135) X(STORE, 136)
+    X(STORE_32, 134) X(LOAD, 135) X(STORE, 136) X(LABEL, 1) X(BRANCH_IF, 103)
 #define AS_KIND(name, number) name = number,
 typedef enum { KINDS(AS_KIND) } Kind;
 
@@ -170,6 +174,8 @@ typedef enum { KINDS(AS_KIND) } Kind;
     X(void *, tlb_vaddr_to_host, CpuState *, uint64_t, int, int)                                   \
     X(Translation *, tcg_tb_lookup, Translator *, uintptr_t)                                       \
     X(uint64_t, tcg_temp_new_internal, Translator *, int, bool)                                    \
+    X(Label *, gen_new_label, Translator *)                                                        \
+    X(int, uc_emu_stop, EngineState *)                                                             \
     X(Op *, tcg_op_insert_before, Translator *, Op *, int)                                         \
     X(void, tcg_op_remove, Translator *, Op *)                                                     \
     X(void, helper_check_exit_request, EngineState *, uint32_t)                                    \

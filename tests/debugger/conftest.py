@@ -8,7 +8,7 @@ from emu87.chips import find_chip
 from emu87.debugger.commands.debug_shell import DebugShell
 from emu87.debugger.control.session import Session
 from emu87.machines.launch import Launch
-from tests.tools import assembled, command_line, compile_i386
+from tests.tools import assembled, command_line, compile_program
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def compile_c(tmp_path_factory):
     def build(source):
         path = tmp_path_factory.mktemp("c") / "program.c"
         path.write_text(source)
-        return compile_i386(path, path.with_suffix(""), "-static")
+        return compile_program(path, path.with_suffix(""), "-m32", "-static")
 
     return build
 

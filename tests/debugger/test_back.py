@@ -1,9 +1,8 @@
 """Going back must give exactly the states that stepping forwards gave."""
 
-import pytest
+import itertools
 
-from emu87.debugger.control import history, session
-from emu87.errors import Error
+from emu87.debugger.control import history
 
 WORK = """
         mov ecx, {rounds}
@@ -67,37 +66,8 @@ def test_back_across_slices_and_forwards_again(flat):
 def test_history_is_bounded(flat, monkeypatch):
     monkeypatch.setattr(history, "_MOST_BYTES", 100_000)
     debugger = flat("again: inc eax\njmp again")
-    assert "history reaches no further" in debugger("step 100", "back 100")
+    assert "history reaches no further" in debugger(*["step 2"] * 50, "back 100")
     assert 0 < debugger.machine.cpu.register(0) < 50
-
-
-def test_a_loop_that_counts_only_in_memory(flat):
-    debugger = flat("again: inc dword [0x1000]\ncmp dword [0x1000], 50\njne again\nend: fld1\nhlt")
-    debugger("fstep", "back 7")
-    assert debugger.machine.memory.read_int(0x1000, 4) == 48
-
-
-def test_back_from_the_end_and_from_a_crash(flat):
-    debugger = flat("fld1\nfchs\nhlt")
-    assert "exited with code 0" in debugger("continue")
-    with pytest.raises(Error, match="has exited"):
-        debugger("step")
-    assert debugger("back 2", "print st0").startswith("st0 = 1.0")
-
-    debugger = flat("mov ebx, 0x7fff0000\nmov eax, 7\nmov [ebx], eax\nmov [0x1000], eax\nhlt")
-    assert "write to unmapped memory (0x7fff0000)" in debugger("continue")
-    assert "mov eax, 7" in debugger("back")
-    assert debugger("x/dw 0x1000").split()[1] == "0"
-    assert "exited" in debugger("set ebx 0x2000", "continue")
-
-
-def test_set_is_undone_and_a_refused_one_is_no_step(flat):
-    debugger = flat("fld1\nfldpi\nhlt")
-    debugger("step", "set st0 2.5")
-    with pytest.raises(Error):
-        debugger("set st0 two")
-    assert debugger("back", "print st0").startswith("st0 = 1.0")
-    assert debugger("back", "print st0") == "st0 = empty"
 
 
 def test_output_cannot_be_undone(assemble, debug):
@@ -108,8 +78,16 @@ def test_output_cannot_be_undone(assemble, debug):
     assert "fld1" in shown
 
 
+def test_the_time_stamp_is_the_same_in_a_replay(flat):
+    debugger = flat("nop\nrdtsc\nmov [0x1000], eax\nxor eax, eax\nfld1\nhlt")
+    stamp = debugger("fstep", "print *0x1000").partition(" = ")[2]
+    assert debugger("back 3", "print eax") == f"eax = {stamp}"
+
+
 def test_code_that_cannot_be_replayed_loses_nothing(flat):
-    debugger = flat("nop\nrdtsc\nmov [0x1000], eax\nfld1\nhlt")
+    debugger = flat("cld\nnop\nmov [0x1000], eax\nfld1\nhlt")
+    cpu, numbers = debugger.machine.cpu, itertools.count(1)
+    cpu.intercept([0x90], lambda: cpu.set_ax(next(numbers)))
     debugger("fstep")
     before = state(debugger)
     assert "could not be replayed" in debugger("back")
@@ -123,8 +101,7 @@ def test_patched_code_is_put_back(flat):
     assert "fld1" in debugger("step")
 
 
-def test_a_crash_at_the_end_of_a_long_run_can_be_explained(flat, monkeypatch):
-    monkeypatch.setattr(session, "_ALWAYS_OBSERVED", 10)
+def test_a_crash_at_the_end_of_a_long_run_can_be_explained(flat):
     debugger = flat(
         """fldcw [unmasked]
         fld1

@@ -1,6 +1,5 @@
 import pytest
 
-from emu87.debugger.program.locations import Location, Locations
 from emu87.errors import Error
 
 RECURSION = """
@@ -46,18 +45,15 @@ def test_print_and_info(flat):
     assert debugger("info all-registers") == f"{debugger('i r')}\n{debugger('i f')}"
 
 
-def test_symbols(flat):
-    debugger = flat("hlt")
-    debugger.shell.locations.symbols |= {"table": 0x40, "fp": 0x50}
-    assert debugger("p table") == debugger("p &table") == "&table = 0x40 (64)"
-    assert debugger("p/x fp+1") == "fp+1 = 0x51"
+def test_symbols(compile_c, debug):
+    debugger = debug(
+        compile_c('int table[9], fp; int main() { __asm__("nop; .Label: inner: nop"); }')
+    )
+    address = debugger.shell.locations.symbol("fp").address
+    assert debugger("p table") == debugger("p &table")
+    assert debugger("p/x fp+1") == f"fp+1 = {address + 1:#x}"
     assert debugger("set ebp 2", "p/x $fp+1") == "$fp+1 = 0x3"
-
-
-def test_a_compilers_label_names_no_address(flat):
-    locations = Locations(flat("hlt").machine.cpu, 32, lambda: {"main": 0x10, ".L3": 0x14})
-    assert locations.name_of(Location(0x18)) == "main+8"
-    assert locations.find(".L3", is_code=True).linear == 0x14
+    assert "── main+" in debugger("break inner", "continue")
 
 
 def test_characters(flat):
@@ -109,11 +105,12 @@ def test_reverse_continue(flat):
     ("line", "complaint"),
     [
         ("b a.c:30", "no source lines"),
-        ("b 4 if $eax == 1", "no condition"),
-        ("bt", "gdb's `bt` is not here"),
-        ("info locals", "no debug information"),
+        ("b 4 if", "if what"),
+        ("b 4 if $eax = 1", "write a condition"),
+        ("up", "gdb's `up` is not here"),
+        ("info locals", "through `emu87 gdbserver`"),
         ("info float st0", "no argument"),
-        ("p *$esp", "use x"),
+        ("p *(dobule*)$esp", "did you mean double"),
         ("p $eax*2", "a sum like"),
         ("p/q $eax", "formats are"),
         ("p/d st0", "for integers"),

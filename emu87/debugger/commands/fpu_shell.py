@@ -8,6 +8,7 @@ from emu87.debugger.commands.gdb_gaps import refuse_if_lacking
 from emu87.debugger.commands.shell import Shell, command
 from emu87.debugger.parsing import unknown
 from emu87.debugger.program import variables
+from emu87.debugger.program.expressions import Expressions
 from emu87.debugger.program.locations import Location, Locations
 from emu87.debugger.step import Reader, Step
 from emu87.debugger.views import examine, printing
@@ -22,6 +23,7 @@ class FpuShell(Shell, ABC):
         super().__init__()
         self.stack, self.read, self.locations = stack, read, locations
         self.variables = variables.of_fpu(stack) | variables.of_cpu_flags(locations.cpu)
+        self.expressions = Expressions(self.variables, locations, read)
         self.topics: dict[str, Callable[[], list[str]]] = {"float": self._info_float}
         self.earlier = stack.snapshot()
         """The state against which changes are marked."""
@@ -39,7 +41,7 @@ class FpuShell(Shell, ABC):
 
     def completions(self, words: list[str]) -> Iterable[str]:
         match words:
-            case ["set" | "print" | "watch"]:
+            case ["set" | "print"]:
                 return self.variables
             case ["set", name, *_] if name in self.variables:
                 return self.variables[name].choices
@@ -97,9 +99,12 @@ class FpuShell(Shell, ABC):
 
         print st0
         print/x $eax            gdb's formats x, d, u, o, t and c
-        print $esp+4            a symbol stands for its address
+        print total             a global number or array, if built with -g
+        print table[2]          elements count from 0, in the order of memory
+        print *(double*)$esp    memory; also float, long double, char, short, int
+        print $esp+4            in a sum, a symbol stands for its address
         """
-        return [printing.answer(text, self.variables, self.locations)]
+        return [printing.answer(text, self.expressions)]
 
     @command("set NAME VALUE")
     def _set(self, text: str) -> list[str]:
@@ -114,10 +119,12 @@ class FpuShell(Shell, ABC):
         set control 037F        or status, tags or eflags, in hex
         set ZE 0                any flag, C0 to C3, top, or the CPU's CF, ZF and so on
         set eax 0x10            the CPU's registers, when there is a program
+        set total 1.5           and its globals and memory, as `print` names them
         """
-        if not (match := re.fullmatch(r"(?:var )?([^\s=]+)[\s=]+(\S.*)", text)):
+        pattern = r"(?:var )?(\*\([^=]*?\*\s*\)\s*[^\s=]+|[^\s=]+)[\s=]+(\S.*)"
+        if not (match := re.fullmatch(pattern, text)):
             raise Error("set takes a name and a value, such as: set st0 1.5")
-        variable = variables.find(self.variables, match[1])
+        variable = self.expressions.thing(match[1])
         return self.change(lambda: variable.write(match[2]))
 
     @command("x [/N TYPE] [ADDRESS]")

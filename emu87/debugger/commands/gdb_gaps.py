@@ -3,15 +3,14 @@
 from emu87.errors import Error
 
 _ADVICE = {
-    "backtrace, bt, where, frame, up, down, info frame, info stack": (
-        "`x/8xw $sp` shows the stack, and `finish` runs to the caller"
-    ),
-    "list, l, info line, info source": "no source lines are read, so use `disassemble`",
-    "ptype, whatis, info locals, info args": "no debug information is read, so use `x`",
+    "frame, up, down, info frame, info stack": "`backtrace` shows the calls",
+    "info line, info source": "use `list`",
+    "ptype, whatis, info locals, info args": "gdb itself has it, through `emu87 gdbserver`",
     "display, undisplay, layout, tui": "every stop shows the FPU, and `watch` follows a register",
     "enable, disable, clear, info watchpoints": "use `info breakpoints` and `delete`",
-    "condition, ignore, commands, rwatch, awatch": "`watch` and `catch` stop on a change",
-    "advance, start, starti": "use `tbreak` and `continue`",
+    "condition, ignore, commands": "use `break WHERE if TEST`",
+    "rwatch, awatch": "`watch` stops on a change",
+    "advance, start, starti": "use `restart`, `tbreak` and `continue`",
     "hbreak, rbreak": "use `break`",
     "jump, call, return": "`set pc` moves the program",
     "printf, output, echo, info address, info symbol": "use `print` or `x`",

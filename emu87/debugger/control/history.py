@@ -1,111 +1,107 @@
-"""The bounded past of a run, as marks to which the machine can return."""
+"""The bounded past of a run, as slices to whose beginnings the machine can return."""
 
 from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
-from unicorn.unicorn_py3.unicorn import UcContext
+from emu87.debugger.control.journal import Journal, Pages
+from emu87.debugger.control.runner import Moment, Runner
+from emu87.hook.guest import PAGE_SIZE
 
-from emu87.debugger.control.journal import Contents, Journal
-from emu87.debugger.step import Step
-from emu87.machines.machine import Machine
-
-_MOST_BYTES = 64 << 20
-_MARK_BYTES = 6_500
+_MOST_BYTES = 256 << 20
+_MOMENT_BYTES = 7_000
 
 START = "this is the start of the program"
 IRREVERSIBLE = "input, output and system calls cannot be undone"
 FORGOTTEN = "the history reaches no further"
+UNREPEATABLE = "the code before this could not be replayed"
 
 
 @dataclass(slots=True)
-class Mark:
-    context: UcContext
-    eflags: int
-    """A context that is saved during a run lacks the arithmetic flags."""
-    last_step: Step | None
-    overwritten: Contents
-    """What memory held at this mark, wherever it was written before the next."""
-    instructions: int | None
-    """How many lie between it and the next: 1, 0 for a timer's interrupt, or None for a slice."""
+class Slice:
+    """It lasts until the next one begins, or until the present."""
+
+    start: Moment
+    overwritten: Pages
+    """What the pages that it has written held at its start."""
+    is_opaque: bool = False
+    """Its end cannot be replayed: it is a crash, a system call, an interrupt or a `set`."""
+    is_barrier: bool = False
+    """Its last instruction had effects outside the machine, so only a visit may go back over it."""
 
     @property
     def size(self) -> int:
-        return _MARK_BYTES + sum(len(data) for _, data in self.overwritten)
+        return _MOMENT_BYTES + PAGE_SIZE * len(self.overwritten)
 
 
 class History:
-    def __init__(self, machine: Machine) -> None:
-        self._machine = machine
-        self._journal = Journal(machine)
-        self._marks: deque[Mark] = deque()
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
+        self._journal = Journal(runner)
+        self._slices: deque[Slice] = deque()
         self._bytes = 0
-        """The size of all marks but the newest, which still grows."""
-        self._events = machine.irreversible_events
-        self.last_step: Step | None = None
-        self.boundary = START
-        """Why there is nothing before the oldest mark."""
+        """The size of all slices but the newest, which still grows."""
+        self._limit = START
+        self._is_visiting = False
 
     @property
-    def newest(self) -> Mark | None:
-        if self._events != self._machine.irreversible_events:
-            self._events = self._machine.irreversible_events
-            self.forget(IRREVERSIBLE)
-        return self._marks[-1] if self._marks else None
+    def newest(self) -> Slice | None:
+        """None if there is no going back from here."""
+        newest = self._slices[-1] if self._slices else None
+        return None if newest and newest.is_barrier and not self._is_visiting else newest
 
-    def mark(self, instructions: int | None = 1) -> None:
-        """Note the present, just before it changes."""
-        if newest := self.newest:
-            self._bytes += newest.size
-        while self._bytes > _MOST_BYTES:
-            self._bytes -= self._marks.popleft().size
-            self.boundary = FORGOTTEN
-        overwritten = self._journal.start(by_page=instructions is None)
-        self._marks.append(self._present(overwritten, instructions))
+    @property
+    def boundary(self) -> str:
+        """Why there is none."""
+        return IRREVERSIBLE if self._slices else self._limit
+
+    def mark(self) -> Slice:
+        """Begin a slice. Nothing may change the machine outside one."""
+        if self._slices:
+            self._bytes += self._slices[-1].size
+        while self._bytes > _MOST_BYTES and len(self._slices) > 1:
+            self._bytes -= self._slices.popleft().size
+            self._limit = FORGOTTEN
+        self._slices.append(Slice(self._runner.save(), self._journal.start()))
+        return self._slices[-1]
 
     def undo(self) -> None:
-        """Return to the newest mark."""
-        self.restore(self._marks.pop())
-        if self._marks:
-            self._bytes -= self._marks[-1].size
+        """Return to the start of the newest slice."""
+        newest = self._slices.pop()
+        self._journal.start()
+        self._journal.put_back(newest.overwritten)
+        self._runner.restore(newest.start)
+        if self._slices:
+            self._bytes -= self._slices[-1].size
 
-    def forget(self, boundary: str) -> None:
-        self._marks.clear()
-        self._bytes, self.boundary = 0, boundary
+    def rewind(self) -> Slice:
+        """Undo the newest slice, and return the means to `redo` it."""
+        newest = self._slices[-1]
+        pages = self._journal.current(newest.overwritten)
+        present = replace(newest, start=self._runner.save(), overwritten=pages)
+        self.undo()
+        return present
 
-    def present_after(self, mark: Mark) -> tuple[Mark, Callable[[], bool]]:
-        """A way back here from the mark, and a test of whether a replay has come this far.
+    def redo(self, end: Slice) -> None:
+        """Leap to the end of the slice that was rewound, as part of the newest."""
+        self._journal.put_back(end.overwritten)
+        self._runner.restore(end.start)
+        newest = self._slices[-1]
+        newest.is_opaque, newest.is_barrier = end.is_opaque, end.is_barrier
 
-        A slice does not count its instructions. But a replay that meets the same registers and
-        memory has met the same moment, or one that cannot be told from it.
-        """
-        machine, journal = self._machine, self._journal
-        present = self._present(journal.current(mark.overwritten), None)
-        ip, registers = machine.cpu.ip, self._registers()
+    def forget(self, reason: str = START) -> None:
+        self._slices.clear()
+        self._bytes, self._limit = 0, reason
 
-        def has_arrived() -> bool:
-            return (
-                machine.cpu.ip == ip
-                and self._registers() == registers
-                and all(journal.current([entry]) == [entry] for entry in present.overwritten)
-            )
-
-        return present, has_arrived
-
-    def restore(self, mark: Mark) -> None:
-        machine = self._machine
-        machine.coprocessor.restore(mark.context)
-        machine.cpu.eflags = mark.eflags
-        machine.exit_code = None
-        self._journal.put_back(mark.overwritten)
-        self.last_step = mark.last_step
-
-    def _present(self, overwritten: Contents, instructions: int | None) -> Mark:
-        context, eflags = self._machine.uc.context_save(), self._machine.cpu.eflags
-        return Mark(context, eflags, self.last_step, overwritten, instructions)
-
-    def _registers(self) -> tuple[object, ...]:
-        coprocessor = self._machine.coprocessor
-        state = coprocessor.engine.state
-        fpu = bytes(coprocessor.stack)
-        return bytes(state.registers), coprocessor.cpu.linear_ip, coprocessor.cpu.eflags, fpu
+    @contextmanager
+    def visit(self) -> Iterator[None]:
+        """Inside, even input and output can be undone. Afterwards all is as it was."""
+        kept = self._slices.copy(), self._bytes, self._limit, self._is_visiting
+        present, self._is_visiting = self._runner.save(), True
+        try:
+            with self._journal.excursion():
+                yield
+        finally:
+            self._runner.restore(present)
+            self._slices, self._bytes, self._limit, self._is_visiting = kept

@@ -1,18 +1,25 @@
 """Breakpoints, catchpoints and watchpoints."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
 
 from emu87.alu.words import EXCEPTIONS, IE, PE
 from emu87.debugger import values
+from emu87.debugger.control.runner import Lookout
 from emu87.debugger.parsing import unknown
-from emu87.debugger.program.variables import Variable
+from emu87.debugger.program.conditions import Condition, parse_condition
+from emu87.debugger.program.expressions import Expressions
+from emu87.debugger.program.homes import Home, InMemory
+from emu87.debugger.program.memory_values import describe_change
+from emu87.debugger.program.variables import find
 from emu87.debugger.step import Step
 from emu87.errors import Error
 from emu87.float80 import Float80
 from emu87.hook.guest import GuestCpu
 from emu87.isa.decoder import decode
-from emu87.isa.instruction import Instruction
 from emu87.isa.table import OPCODES
 
 _KNOWN_MNEMONICS = frozenset(opcode.mnemonic for opcode in OPCODES)
@@ -21,33 +28,73 @@ _SPECIAL_VALUES = {"nan": Float80.is_nan, "inf": Float80.is_infinite}
 CATCHABLE = (*values.FLAGS, *values.FLAG_WORDS.values(), *_SPECIAL_VALUES)
 
 
-@dataclass
+@dataclass(eq=False)
 class Breakpoint:
     description: str
-    address: int | None = None
+    addresses: frozenset[int] = frozenset()
     mnemonics: Sequence[str] = ()
+    name: str = ""
+    """Of a function or a line, which is looked up again when a library is loaded."""
+    condition: str = ""
     is_temporary: bool = False
+    _holds: Condition | None = None
+
+    def bind(self, expressions: Expressions) -> None:
+        self._holds = parse_condition(self.condition, expressions) if self.condition else None
+
+    def report(self) -> str | None:
+        """None if its condition lets the program pass."""
+        try:
+            return self.description if not self._holds or self._holds() else None
+        except Error as error:
+            return f"{self.description}; its condition fails: {error}"
 
 
-@dataclass
+@dataclass(eq=False)
 class Catchpoint:
     description: str
     flags: int
     special_values: list[str]
+
+    def bind(self, expressions: Expressions) -> None:
+        pass
 
     def caught_in(self, step: Step) -> list[str]:
         appeared = (name for name in self.special_values if _appears(_SPECIAL_VALUES[name], step))
         return [*values.flag_labels(step.raised & self.flags), *appeared]
 
 
-@dataclass
 class Watchpoint:
-    description: str
-    variable: Variable
-    value: str = ""
+    def __init__(self, description: str, home: Home) -> None:
+        """The description of a register is its name."""
+        self.description, self.home = description, home
+        self._read: Callable[[], Any]
+        self._value: Any = None
+
+    def bind(self, expressions: Expressions) -> None:
+        if isinstance(self.home, InMemory):
+            self._read = partial(expressions.read, self.home.address, self.home.size)
+        else:
+            self._read = find(expressions.known, self.description).read
+        self._value = self._read()
+
+    def change(self) -> str | None:
+        """Since it was last asked."""
+        part, old, new = "", self._value, self._read()
+        if old == new:
+            return None
+        self._value = new
+        if isinstance(self.home, InMemory):
+            part, old, new = describe_change(self.home, old, new)
+        return f"{self.description}{part} changed\n  from {old}\n  to   {new}"
 
 
 StopPoint = Breakpoint | Catchpoint | Watchpoint
+
+
+class Hit(NamedTuple):
+    point: StopPoint
+    text: str
 
 
 def mnemonics_like(name: str) -> list[str]:
@@ -86,91 +133,103 @@ def _appears(is_special: Callable[[Float80], bool], step: Step) -> bool:
 
 
 class StopPoints:
-    """Each check returns a line for every point that stops the run."""
+    """They outlast a `restart`. Each check returns a hit for every point that stops the run."""
 
     def __init__(self) -> None:
-        self.points: dict[int, StopPoint] = {}
+        self.numbered: dict[int, StopPoint] = {}
+        self.unnumbered: list[StopPoint] = []
+        """Those that gdb has set, and numbers itself."""
         self._last_number = 0
-        self._reached: set[int] = set()
+        self._cpu: GuestCpu
+        self._expressions: Expressions
 
-    def add(self, point: StopPoint) -> str:
+    def __iter__(self) -> Iterator[StopPoint]:
+        return iter((*self.numbered.values(), *self.unnumbered))
+
+    def bind(self, cpu: GuestCpu, expressions: Expressions) -> None:
+        """To the machine that they are to watch."""
+        self._cpu, self._expressions = cpu, expressions
+        for point in self:
+            point.bind(expressions)
+
+    def look_up_names(self) -> None:
+        for point in self:
+            if isinstance(point, Breakpoint) and point.name:
+                with suppress(Error):
+                    places = self._expressions.locations.find_code(point.name)
+                    point.addresses = frozenset(place.linear for place in places)
+
+    def add(self, point: StopPoint) -> None:
+        point.bind(self._expressions)
         self._last_number += 1
-        self.points[self._last_number] = point
-        return self.line(self._last_number)
+        self.numbered[self._last_number] = point
 
     def delete(self, numbers: Sequence[int]) -> None:
-        if missing := set(numbers) - set(self.points):
+        if missing := set(numbers) - set(self.numbered):
             raise Error(f"there is no stop point {min(missing)}; `info breakpoints` lists them")
-        self.points = {n: point for n, point in self.points.items() if n not in numbers}
+        self.numbered = {n: point for n, point in self.numbered.items() if n not in numbers}
 
-    def line(self, number: int, text: str | None = None) -> str:
-        point = self.points[number]
-        is_temporary = isinstance(point, Breakpoint) and point.is_temporary
-        kind = "Temporary breakpoint" if is_temporary else type(point).__name__
-        return f"{kind} {number}: {text or point.description}"
+    def clear(self) -> None:
+        self.numbered, self.unnumbered = {}, []
 
-    def drop_spent(self) -> None:
-        """Only once a run is over, as it may overrun a breakpoint and return to it."""
-        self.delete(
-            [
-                n
-                for n, point in self._breakpoints.items()
-                if point.is_temporary and n in self._reached
-            ]
+    def line(self, hit: Hit) -> str:
+        number = next(n for n, point in self.numbered.items() if point is hit.point)
+        kind = "Temporary breakpoint" if _is_temporary(hit.point) else type(hit.point).__name__
+        return f"{kind} {number}: {hit.text}"
+
+    def drop_spent(self, hits: list[Hit]) -> None:
+        spent = [hit.point for hit in hits if _is_temporary(hit.point)]
+        self.delete([number for number, point in self.numbered.items() if point in spent])
+
+    def lookout(self) -> Lookout:
+        breakpoints = [point for point in self if isinstance(point, Breakpoint)]
+        catchpoints = [point for point in self if isinstance(point, Catchpoint)]
+        flags = 0
+        for point in catchpoints:
+            flags |= point.flags
+        special_values = {name for point in catchpoints for name in point.special_values}
+        return Lookout(
+            frozenset(address for point in breakpoints for address in point.addresses),
+            frozenset(mnemonic for point in breakpoints for mnemonic in point.mnemonics),
+            lambda: bool(self._reached(breakpoints)),
+            flags,
+            "nan" in special_values,
+            "inf" in special_values,
+            tuple(point.home for point in self if isinstance(point, Watchpoint)),
         )
 
-    def _reach(self, number: int) -> str:
-        self._reached.add(number)
-        return self.line(number)
+    def before_instruction(self) -> list[Hit]:
+        return self._reached([point for point in self if isinstance(point, Breakpoint)])
 
-    @property
-    def addresses(self) -> set[int]:
-        return {point.address for point in self._breakpoints.values() if point.address is not None}
+    def _reached(self, breakpoints: list[Breakpoint]) -> list[Hit]:
+        address, hits = self._cpu.linear_ip, []
+        for point in breakpoints:
+            is_there = address in point.addresses or (
+                point.mnemonics and self._next_mnemonic() in point.mnemonics
+            )
+            if is_there and (text := point.report()) is not None:
+                hits.append(Hit(point, text))
+        return hits
 
-    @property
-    def _breakpoints(self) -> dict[int, Breakpoint]:
-        return {n: point for n, point in self.points.items() if isinstance(point, Breakpoint)}
+    def _next_mnemonic(self) -> str | None:
+        instruction = decode(self._cpu.fetch(), self._cpu.bits)
+        return OPCODES[instruction.number].mnemonic if instruction else None
 
-    @property
-    def need_every_instruction(self) -> bool:
-        return any(
-            isinstance(point, Watchpoint) and point.variable.is_cpus
-            for point in self.points.values()
-        )
-
-    def refresh(self) -> None:
-        """What `set` and `back` changed is no news."""
-        self._changes()
-
-    def before_instruction(self, cpu: GuestCpu) -> list[str]:
-        breakpoints = self._breakpoints
-        hits = [
-            self._reach(n) for n, point in breakpoints.items() if point.address == cpu.linear_ip
-        ]
-        wants_mnemonic = any(point.mnemonics for point in breakpoints.values())
-        if wants_mnemonic and (instruction := decode(cpu.fetch(), cpu.bits)):
-            hits += self.on_mnemonic(instruction)
-        return hits + self._changes()
-
-    def on_mnemonic(self, instruction: Instruction) -> list[str]:
-        mnemonic = OPCODES[instruction.number].mnemonic
+    def after_step(self, step: Step) -> list[Hit]:
         return [
-            self._reach(n) for n, point in self._breakpoints.items() if mnemonic in point.mnemonics
-        ]
-
-    def after_step(self, step: Step) -> list[str]:
-        hits = [
-            self.line(number, ", ".join(caught))
-            for number, point in self.points.items()
+            Hit(point, ", ".join(caught))
+            for point in self
             if isinstance(point, Catchpoint) and (caught := point.caught_in(step))
         ]
-        return hits + self._changes()
 
-    def _changes(self) -> list[str]:
-        hits = []
-        for number, point in self.points.items():
-            if isinstance(point, Watchpoint) and (value := point.variable.read()) != point.value:
-                change = f"{point.description} changed\n  from {point.value}\n  to   {value}"
-                hits.append(self.line(number, change))
-                point.value = value
-        return hits
+    def changes(self) -> list[Hit]:
+        """Since they were last asked for."""
+        return [
+            Hit(point, change)
+            for point in self
+            if isinstance(point, Watchpoint) and (change := point.change())
+        ]
+
+
+def _is_temporary(point: StopPoint) -> bool:
+    return isinstance(point, Breakpoint) and point.is_temporary

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 from emu87.debugger.diff.private_folder import private_copy
 from emu87.debugger.diff.probe import end_of_probe
-from emu87.debugger.diff.results import Scope, differences, shows_the_chip, stack_values
+from emu87.debugger.diff.results import Scope, differences, rules_for, shows_the_chip, stack_values
 from emu87.debugger.diff.run import Ending, InputWanted, Run
 from emu87.debugger.step import Step
 from emu87.errors import Error
+from emu87.machines.entries import remove_contents
 from emu87.machines.launch import Launch
 from emu87.machines.sandbox import check_folder
 from emu87.machines.watchdog import TimeLimit
@@ -23,7 +24,7 @@ Progress = Callable[[], AbstractContextManager[Callable[[str], None]]]
 """Opens a display for the latest news."""
 
 _LONGEST_INPUT = 256 << 20
-_STEPS_BETWEEN_NEWS = 2000
+_BETWEEN_NEWS = 0.1  # seconds
 _LONGEST_DETOUR = 64
 
 
@@ -48,6 +49,7 @@ class Outcome(NamedTuple):
     """The latest instruction that let the program tell the chips apart."""
     end_of_probe: str | None = None
     """Where to begin again, if the difference looks like a run-time's test for the chip."""
+    uses_sse: bool = False
 
     @property
     def are_alike(self) -> bool:
@@ -90,6 +92,7 @@ def _compare(request: Request, recording: Path, progress: Progress, decoy: bool)
     deadline = request.timeout and time.monotonic() + request.timeout
     with ExitStack() as cleanup:
         scratch = Path(cleanup.enter_context(TemporaryDirectory(dir=recording.parent)))
+        cleanup.callback(remove_contents, scratch)  # which, unlike its owner, manages any depth
         nowhere = cleanup.enter_context(open(os.devnull, "wb")).fileno()
         runs = []
         for name, launch in zip("ab", request.launches, strict=True):
@@ -110,7 +113,8 @@ def _compare(request: Request, recording: Path, progress: Progress, decoy: bool)
                     run.skip_to(request.start)
                 left.clock.now = right.clock.now = max(left.clock.now, right.clock.now)
             outcome = _follow(left, right, request.scope, tell)
-            return outcome._replace(end_of_probe=end_of_probe(left, right))
+            uses_sse = any(run.machine.cpu.sse.has_computed for run in runs)
+            return outcome._replace(end_of_probe=end_of_probe(left, right), uses_sse=uses_sse)
         except TimeLimit:
             raise TimeLimit(
                 f"no difference within the time limit of {request.timeout:g} s"
@@ -119,7 +123,18 @@ def _compare(request: Request, recording: Path, progress: Progress, decoy: bool)
 
 def _follow(left: Run, right: Run, scope: Scope, tell: Callable[[str], None]) -> Outcome:
     names, last_hint, agreed, detours = (left.name, right.name), None, 0, 0
+    rules, told = rules_for((left.machine.chip, right.machine.chip), scope), time.monotonic()
     while True:
+        if time.monotonic() - told > _BETWEEN_NEWS:
+            tell(f"{agreed:,} x87 instructions agree")
+            told = time.monotonic()
+        if count := left.count_agreeing(right, rules):
+            if rules.last_hint >= 0:
+                last_hint = left.step(rules.last_hint), right.step(rules.last_hint)
+            left.pass_over(count)
+            right.pass_over(count)
+            agreed += count
+            continue
         a, b = left.peek(), right.peek()
         if isinstance(a, Ending) or isinstance(b, Ending):
             return Outcome(names, agreed, detours, (a, b), [], last_hint)
@@ -135,8 +150,6 @@ def _follow(left: Run, right: Run, scope: Scope, tell: Callable[[str], None]) ->
         left.pass_over(1)
         right.pass_over(1)
         agreed += 1
-        if agreed % _STEPS_BETWEEN_NEWS == 0:
-            tell(f"{agreed:,} x87 instructions agree")
 
 
 def _rejoin(left: Run, right: Run) -> bool:

@@ -5,7 +5,7 @@ from itertools import takewhile
 
 from emu87.debugger import values
 from emu87.debugger.diff.results import stack_values
-from emu87.debugger.diff.run import Ending, Run
+from emu87.debugger.diff.run import Run
 from emu87.debugger.step import Step
 
 _SETTING_UP = ("fninit", "fldcw")
@@ -22,23 +22,18 @@ def end_of_probe(left: Run, right: Run) -> str | None:
 
 
 def _possible_ends(run: Run) -> list[str]:
-    present = run.peek()
-    if _place_in(_before_any_data(run.opening), present) is None:
+    if run.passed >= len(_before_any_data(run.opening)):
         return []
     run.complete_opening()
     steps = _before_any_data(run.opening)
     places = [step.where for step in steps]
     return [
         step.where
-        for number, step in list(enumerate(steps))[_place_in(steps, present) :]
+        for number, step in list(enumerate(steps))[run.passed :]
         if step.mnemonic in _SETTING_UP
         and all(value is None for value in stack_values(step.after))
         and places.index(step.where) == number  # --from takes an address's first visit
     ]
-
-
-def _place_in(steps: Sequence[Step], wanted: Step | Ending) -> int | None:
-    return next((number for number, step in enumerate(steps) if step is wanted), None)
 
 
 def _before_any_data(steps: Sequence[Step]) -> list[Step]:

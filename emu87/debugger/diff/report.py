@@ -18,6 +18,7 @@ from emu87.debugger.step import Step
 from emu87.debugger.views.fpu_view import control_words
 from emu87.debugger.views.terminal import WIDTH, changed, paragraph, printable, rule, strong
 from emu87.isa.disassembler import disassemble
+from emu87.machines.statistics import SSE_NOTICE
 
 _COLUMN = (WIDTH - INDENT) // 2
 
@@ -34,6 +35,8 @@ def report(outcome: Outcome) -> list[str]:
             f"That leaves out {_counted(outcome.detours, 'detour')}, where the program told the "
             "chips apart by a control or status word and stored no number."
         )
+    if outcome.uses_sse:
+        lines += paragraph(SSE_NOTICE)
     if outcome.are_alike:
         return lines
     if isinstance(a, Step) and isinstance(b, Step) and outcome.differing:

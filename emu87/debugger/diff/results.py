@@ -1,11 +1,16 @@
 """What counts as a result of an instruction, and so can differ."""
 
 from enum import Enum, auto
+from functools import cache
+from itertools import starmap
 
 from emu87.alu.words import C1, C2, CONDITION_CODES, EXCEPTIONS
-from emu87.debugger.step import Step
+from emu87.chips import Chip
+from emu87.debugger.step import Step, tells_ax, tells_eflags
+from emu87.hook.probe_state import Comparison, Relevance
 from emu87.isa.eflags import CF, PF, ZF
-from emu87.isa.instruction import M2BYTE
+from emu87.isa.instruction import M2BYTE, WAIT_NUMBER, Opcode
+from emu87.isa.table import opcodes_of
 from emu87.regstack.stack import RegisterStack
 
 _COMPARING = ("fcom", "fucom", "ficom", "ftst")
@@ -57,9 +62,32 @@ def _order_in_eflags(step: Step) -> int | None:
 
 def _defined_codes(step: Step) -> int:
     """The condition codes that carry the instruction's answer."""
-    mnemonic = step.mnemonic
-    if mnemonic.startswith("fprem") or (mnemonic == "fxam" and step.before.read(0) is not None):
+    is_idle = step.mnemonic == "fxam" and step.before.read(0) is None
+    return 0 if is_idle else _answering_codes(step.instruction.opcode, step.chip)
+
+
+def _answering_codes(opcode: Opcode, chip: Chip) -> int:
+    mnemonic = opcode.mnemonic
+    if mnemonic.startswith(("fprem", "fxam")):
         return CONDITION_CODES
-    if mnemonic.startswith(_COMPARING) and not step.wrote_eflags:
+    if mnemonic.startswith(_COMPARING) and not tells_eflags(opcode):
         return CONDITION_CODES & ~C1
-    return C2 if mnemonic in _REDUCING_ANGLES and not step.chip.has_early_arithmetic else 0
+    return C2 if mnemonic in _REDUCING_ANGLES and not chip.has_early_arithmetic else 0
+
+
+def rules_for(chips: tuple[Chip, Chip], scope: Scope) -> Comparison:
+    """The same in brief, for the C. It passes over the steps in which none of this differs."""
+
+    @cache
+    def relevance(ours: Opcode, theirs: Opcode) -> Relevance:
+        return Relevance(
+            codes=_answering_codes(ours, chips[0]) & _answering_codes(theirs, chips[1]),
+            eflags=(ZF | PF | CF) * (tells_eflags(ours) and ours.mnemonic.startswith(_COMPARING)),
+            is_left_to_python=ours.signature != theirs.signature,
+            stores_number=ours.writes_memory and not ours.is_control,
+            hands_over_word=tells_ax(ours) or (ours.writes_memory and ours.memory is M2BYTE),
+        )
+
+    pairs = zip(*(opcodes_of(chip)[:WAIT_NUMBER] for chip in chips), strict=True)
+    flags = 0 if scope is Scope.VALUES else EXCEPTIONS
+    return Comparison(tuple(starmap(relevance, pairs)), flags, scope is Scope.WORDS_TOO)

@@ -6,11 +6,16 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
+from emu87.alu.extended import signed
 from emu87.alu.words import AFFINE, EXCEPTIONS, PRECISION_FIELD, ROUNDING_FIELD, TOP_FIELD
 from emu87.debugger import values
 from emu87.debugger.parsing import parse_register_value, parse_word, unknown
+from emu87.debugger.program.homes import Home, InCpu, InStack, InWords
 from emu87.errors import AssemblyError, Error
-from emu87.isa.address_syntax import parse_integer
+from emu87.float80 import Float80
+from emu87.ieee754.formats import Format, extended
+from emu87.ieee754.value import Value
+from emu87.isa.syntax.numbers import parse_integer
 from emu87.isa.unit import Cpu
 from emu87.regstack.stack import RegisterStack
 
@@ -19,17 +24,21 @@ class Variable(NamedTuple):
     read: Callable[[], str]
     write: Callable[[str], None]
     """Changes nothing if it refuses the text."""
+    home: Home
     choices: Sequence[str] = ()
-    is_cpus: bool = False
-    """Instructions other than the x87's can change it."""
+    number: Callable[[], int | Value | None] | None = None
+    """Given if it can be compared. An empty register has none."""
+    real: Format | None = None
     integer: Callable[[], int] | None = None
     """Given if it is a plain word, of `width` bits."""
     width: int = 0
+    is_signed: bool = False
 
 
 class Word(NamedTuple):
     get: Callable[[], int]
     put: Callable[[int], None]
+    home: Home
 
 
 Variables = dict[str, Variable]
@@ -40,17 +49,25 @@ _ALIASES = {"st": "st0", "fctrl": "control", "fstat": "status", "ftag": "tags"}
 
 
 def find(variables: Variables, name: str) -> Variable:
+    if variable := variables.get(_plain(name)):
+        return variable
+    raise unknown("register or setting", _plain(name), variables)
+
+
+def is_known(variables: Variables, name: str) -> bool:
+    return _plain(name) in variables
+
+
+def _plain(name: str) -> str:
     """`$st0` and `ST(0)` are `st0`, and gdb's names for the three words will do."""
     name = re.sub(r"[$%()]", "", name.lower())
-    if variable := variables.get(_ALIASES.get(name, name)):
-        return variable
-    raise unknown("register or setting", name, variables)
+    return _ALIASES.get(name, name)
 
 
 def of_fpu(stack: RegisterStack) -> Variables:
-    control = Word(lambda: stack.control, stack.load_control)
-    status = Word(lambda: stack.status, partial(setattr, stack, "status"))
-    tags = Word(lambda: stack.tags, partial(setattr, stack, "tags"))
+    control = Word(lambda: stack.control, stack.load_control, InWords(control=0xFFFF))
+    status = Word(lambda: stack.status, partial(setattr, stack, "status"), InWords(status=0xFFFF))
+    tags = Word(lambda: stack.tags, partial(setattr, stack, "tags"), InWords(tags=True))
     status_bits = values.FLAGS | values.CONDITION_CODES
     return {
         **{f"st{i}": _register(stack, i, physical=False) for i in range(8)},
@@ -70,16 +87,15 @@ def of_fpu(stack: RegisterStack) -> Variables:
 
 def of_cpu_flags(cpu: Cpu) -> Variables:
     """SF is the FPU's stack fault, so the CPU's is `sign`."""
-    eflags = Word(lambda: cpu.eflags, partial(setattr, cpu, "eflags"))
+    eflags = Word(lambda: cpu.eflags, partial(setattr, cpu, "eflags"), InCpu())
     flags = {
         "sign" if name == "SF" else name.lower(): _field(eflags, bit, _BIT)
         for name, bit in values.CPU_FLAGS.items()
     }
-    variables = {"eflags": _hex_word(eflags, 32), **flags}
-    return {name: variable._replace(is_cpus=True) for name, variable in variables.items()}
+    return {"eflags": _hex_word(eflags, 32), **flags}
 
 
-def cpu_register(word: Word, width: int) -> Variable:
+def integer(word: Word, width: int) -> Variable:
     def write(text: str) -> None:
         with suppress(AssemblyError):
             if -(1 << width - 1) <= (number := parse_integer(text.lower())) < 1 << width:
@@ -87,7 +103,13 @@ def cpu_register(word: Word, width: int) -> Variable:
         raise Error(f"give an integer of up to {width} bits, such as 42 or 0x2a")
 
     return Variable(
-        lambda: integer_text(word.get()), write, is_cpus=True, integer=word.get, width=width
+        lambda: integer_text(word.get()),
+        write,
+        word.home,
+        number=lambda: signed(word.get(), width),
+        integer=word.get,
+        width=width,
+        is_signed=True,
     )
 
 
@@ -111,14 +133,18 @@ def _register(stack: RegisterStack, number: int, physical: bool) -> Variable:
         else:
             stack.write(place(), parse_register_value(text))
 
-    return Variable(read, write)
+    def value() -> Float80 | None:
+        return None if stack.read(place()) is None else Float80.from_bits(stack.contents(place()))
+
+    return Variable(read, write, InStack(number, physical), number=value, real=extended)
 
 
 def _hex_word(word: Word, width: int = 16) -> Variable:
     def write(text: str) -> None:
         word.put(parse_word(text, width))
 
-    return Variable(lambda: f"{word.get():04X}", write, integer=word.get, width=width)
+    get = word.get
+    return Variable(lambda: f"{get():04X}", write, word.home, number=get, integer=get, width=width)
 
 
 def _field(word: Word, mask: int, names: Sequence[str]) -> Variable:
@@ -131,7 +157,16 @@ def _field(word: Word, mask: int, names: Sequence[str]) -> Variable:
             raise Error(f"choose from {', '.join(names)}")
         word.put(word.get() & ~mask | names.index(name) * unit)
 
-    return Variable(lambda: names[(word.get() & mask) // unit], write, names)
+    def read() -> str:
+        return names[(word.get() & mask) // unit]
+
+    def number() -> int | None:
+        return int(text) if (text := read()).isdigit() else None
+
+    home = word.home
+    if isinstance(home, InWords):
+        home = InWords(home.control & mask, home.status & mask)
+    return Variable(read, write, home, names, number if names[0].isdigit() else None)
 
 
 def _masks(control: Word, masking: bool) -> Variable:
@@ -150,4 +185,4 @@ def _masks(control: Word, masking: bool) -> Variable:
             flags |= flag
         control.put(control.get() | flags if masking else control.get() & ~flags)
 
-    return Variable(read, write, choices)
+    return Variable(read, write, InWords(control=EXCEPTIONS), choices)

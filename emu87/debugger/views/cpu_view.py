@@ -1,16 +1,22 @@
 """The CPU's registers and its instructions, as the debugger shows them."""
 
 from collections.abc import Iterator
-from functools import partial
-
-from unicorn import x86_const
 
 from emu87.debugger import values
-from emu87.debugger.program import variables
-from emu87.debugger.program.locations import WHOLE_REGISTERS, Location, Locations
-from emu87.debugger.views.terminal import WIDTH, accented, changed, faint, strong, width_of
+from emu87.debugger.program.cpu_variables import general_names
+from emu87.debugger.program.locations import Location, Locations
+from emu87.debugger.views.terminal import (
+    WIDTH,
+    accented,
+    changed,
+    faint,
+    fitted,
+    printable,
+    strong,
+    width_of,
+)
 from emu87.isa.decoder import LONGEST_INSTRUCTION
-from emu87.isa.instruction import NEXT_IP, SEGMENT_NAMES, register_names
+from emu87.isa.instruction import SEGMENT_NAMES
 from emu87.machines.listing import disassemble_any
 from emu87.machines.machine import Machine
 
@@ -24,7 +30,7 @@ def registers(machine: Machine) -> Registers:
     cpu = machine.cpu
     general = {
         name: f"{cpu.register(number) % (1 << cpu.bits):0{cpu.bits // 4}X}"
-        for number, name in enumerate(_general_names(cpu.bits))
+        for number, name in enumerate(general_names(cpu.bits))
     }
     segments = {name: f"{cpu.segment(number)[0]:04X}" for number, name in enumerate(SEGMENT_NAMES)}
     flags = " ".join(values.eflags_words(cpu.eflags))
@@ -56,25 +62,6 @@ def change_lines(now: Registers, earlier: Registers) -> list[str]:
     return [changed(line) for line in lines]
 
 
-def register_variables(machine: Machine) -> variables.Variables:
-    def variable(name: str, width: int) -> variables.Variable:
-        register = getattr(x86_const, f"UC_X86_REG_{name.upper()}")
-        word = variables.Word(partial(uc.reg_read, register), partial(uc.reg_write, register))
-        return variables.cpu_register(word, width)
-
-    uc, cpu = machine.uc, machine.cpu
-    widths = (16, 32, 64) if cpu.bits == 64 else (16, 32)
-    found = {name: variable(name, width) for width in widths for name in _general_names(width)}
-    found |= {letter + half: variable(letter + half, 8) for letter in "abcd" for half in "lh"}
-    if not cpu.is_protected:
-        found |= {name: variable(name, 16) for name in SEGMENT_NAMES}
-    ip = variables.Word(lambda: cpu.ip, partial(setattr, cpu, "ip"))
-    whole = {number: found[name] for number, name in enumerate(_general_names(cpu.bits))}
-    whole[NEXT_IP] = variables.cpu_register(ip, cpu.bits)
-    found |= dict.fromkeys(("eip", "rip") if cpu.bits == 64 else ("eip",), whole[NEXT_IP])
-    return found | {name: whole[number] for name, number in WHOLE_REGISTERS.items()}
-
-
 def listing(
     machine: Machine, locations: Locations, start: Location
 ) -> Iterator[tuple[Location, str]]:
@@ -96,11 +83,5 @@ def instruction_line(marker: str, where: str, code: bytes, text: str) -> str:
     if len(digits) > _CODE_COLUMN - 1:
         digits = digits[: _CODE_COLUMN - 3] + ".."
     head = f"{marker:2} {accented(where)}  {faint(f'{digits:{_CODE_COLUMN}}')} "
-    if len(text) > (room := WIDTH - width_of(head)):
-        text = text[: room - 2] + ".."
+    text = fitted(printable(text), WIDTH - width_of(head))
     return head + (strong(text) if marker == "=>" else text)
-
-
-def _general_names(bits: int) -> tuple[str, ...]:
-    """Only 64-bit code has R8 and above."""
-    return register_names(bits)[: NEXT_IP if bits == 64 else 8]

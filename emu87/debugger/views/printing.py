@@ -1,11 +1,11 @@
-"""What `print` shows of a register, a symbol or a sum, in gdb's formats."""
+"""What `print` shows of a register, a global, memory or a sum, in gdb's formats."""
 
 import re
 from collections.abc import Callable
 
 from emu87.alu.extended import signed
 from emu87.debugger.program import variables
-from emu87.debugger.program.locations import Locations
+from emu87.debugger.program.expressions import Expressions
 from emu87.debugger.views.examine import character
 from emu87.debugger.views.terminal import printable
 from emu87.errors import Error
@@ -20,22 +20,21 @@ _FORMATS: dict[str, Callable[[int, int], str]] = {
 }
 
 
-def answer(text: str, known: variables.Variables, locations: Locations) -> str:
+def answer(text: str, expressions: Expressions) -> str:
     """To such as `st0`, `/x $eax` or `$esp+4`."""
     form, subject = re.findall(r"(?s)(?:/(\S*))?\s*(.*)", text)[0]
     if not subject:
         raise Error("print what? For example: print st0")
     if form and form not in _FORMATS:
         raise Error(f"print's formats are {', '.join(_FORMATS)}")
-    if subject.startswith("*"):
-        raise Error("print reads no memory; use x, as in x/xw $esp")
-    if subject in locations.symbols:
-        subject = f"&{subject}"  # A symbol has no type, so its address is all that is known.
-    if re.fullmatch(r"(?i)[$%]?[a-z][\w()]*", subject):
-        shown = _variable_text(variables.find(known, subject), form)
+    locations = expressions.locations
+    if variable := expressions.variable(subject):
+        shown = _variable_text(variable, form)
     else:
+        if locations.symbol(subject):
+            subject = f"&{subject}"  # Without a type, its address is all that is known.
         width = max(locations.bits, 32)
-        number = locations.value(subject) % (1 << width)
+        number = locations.sum(subject)() % (1 << width)
         shown = _FORMATS[form](number, width) if form else variables.integer_text(number)
     return f"{printable(subject)} = {shown}"
 

@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from emu87.chips import Chip
 from emu87.debugger import values
 from emu87.debugger.step import Step
-from emu87.isa.disassembler import disassemble
+from emu87.isa.instruction import MemoryType
 from emu87.regstack.stack import RegisterStack
 
 VERSION = 1
@@ -19,40 +20,29 @@ def state_record(stack: RegisterStack) -> Record:
         "status": f"{stack.status:04X}",
         "tags": f"{stack.tags:04X}",
         "flags": values.flag_names(stack.status),
-        "st": [_register_record(stack, i) for i in range(8)],
-    }
-
-
-def step_record(step: Step) -> Record:
-    return {
-        "address": step.where,
-        "code": step.instruction.code.hex().upper(),
-        "text": disassemble(step.instruction),
-        "raised": values.flag_names(step.raised),
-        "loaded": memory_record(step) if step.memory and not step.is_store else None,
-        "stored": memory_record(step) if step.stored else None,
-        "ax": None if step.ax is None else f"{step.ax:04X}",
-        "eflags": None if step.eflags is None else f"{step.eflags:04X}",
-        **state_record(step.after),
+        "st": [
+            None if stack.read(i) is None else register_record(stack.contents(i), stack.chip)
+            for i in range(8)
+        ],
     }
 
 
 def memory_record(step: Step) -> Record:
-    kind = step.instruction.opcode.memory
+    return operand_record(step.address, step.memory, step.instruction.opcode.memory)
+
+
+def operand_record(address: str, data: bytes, kind: MemoryType) -> Record:
     return {
-        "address": step.address,
+        "address": address,
         "type": kind.name,
-        "bytes": step.memory.hex().upper(),
-        "value": values.memory_text(step.memory, kind) if kind.size else None,
+        "bytes": data.hex().upper(),
+        "value": values.memory_text(data, kind) if kind.size else None,
     }
 
 
-def _register_record(stack: RegisterStack, i: int) -> Record | None:
-    if stack.read(i) is None:
-        return None
-    bits = stack.contents(i)
+def register_record(bits: int, chip: Chip) -> Record:
     return {
         "bits": f"{bits:020X}",
-        "class": values.class_of(bits, stack.chip),
+        "class": values.class_of(bits, chip),
         "value": values.decimal(bits),
     }

@@ -27,9 +27,13 @@ def show(lines: Iterable[str]) -> None:
     encoding = sys.stdout.encoding or "ascii"
     text = "\n".join(line.rstrip() for line in lines)
     if not encoding.lower().startswith("utf"):
-        text = text.replace(_RULE, "-").encode(encoding, "replace").decode(encoding)
+        text = with_plain_rules(text).encode(encoding, "replace").decode(encoding)
     if text:
         click.echo(text, color=None if wants_colour() else False)
+
+
+def with_plain_rules(text: str) -> str:
+    return text.replace(_RULE, "-")
 
 
 def printable(text: str) -> str:
@@ -43,6 +47,11 @@ def width_of(styled: str) -> int:
 
 def padded(styled: str, width: int) -> str:
     return styled + " " * (width - width_of(styled))
+
+
+def fitted(text: str, width: int) -> str:
+    """Plain text, cut short if it must be."""
+    return text if len(text) <= width else f"{text[: max(width - 2, 0)]}.."[: max(width, 0)]
 
 
 def rule(title: str) -> str:

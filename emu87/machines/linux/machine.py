@@ -134,27 +134,6 @@ class LinuxMachine(Machine):
         """The program, its loader, and then the libraries."""
         return self._first_objects + self._mapped.loaded_objects()
 
-    def symbols(self) -> dict[str, int]:
-        import io
-
-        from elftools.elf.elffile import ELFFile
-        from elftools.elf.sections import SymbolTableSection
-
-        try:
-            sections = ELFFile(io.BytesIO(self._program.elf.image)).iter_sections()
-            tables = [section for section in sections if isinstance(section, SymbolTableSection)]
-            symbols = [symbol for table in tables for symbol in table.iter_symbols()]
-        except Exception:  # Damaged sections fail in many ways, and the program runs without them.
-            return {}
-        symbols.sort(key=lambda symbol: symbol["st_info"]["bind"] != "STB_LOCAL")  # globals win
-        return {
-            symbol.name: symbol["st_value"] + self._program.bias
-            for symbol in symbols
-            if symbol.name
-            and isinstance(symbol["st_shndx"], int)
-            and symbol["st_info"]["type"] not in ("STT_SECTION", "STT_TLS")
-        }
-
     def send_signal(self, number: int) -> None:
         self._signals.send_from_outside(number)
 

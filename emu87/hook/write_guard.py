@@ -1,0 +1,93 @@
+"""Tells a debugger of the first store to each page, and of stores to watched memory."""
+
+from collections.abc import Callable, Sequence
+from ctypes import addressof, c_size_t, c_uint64
+
+from unicorn import UC_HOOK_MEM_WRITE, Uc
+
+from emu87.errors import Error
+from emu87.hook.callbacks import Callback
+from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.internals import CpuTail, function, function_address
+from emu87.hook.probes import Probes
+
+_SPARE_WORD = 56  # in the CPU object: the seed of a generator that Unicorn has dropped
+_CLASS = CpuTail.engine.offset + 8
+_FILL_TLB = 9 * 8  # in the CPU's class
+
+
+class WriteGuard:
+    """The native engine does it where Unicorn fills its TLB; see native/guard.h."""
+
+    def __init__(self, probes: Probes, before_first_write: Callable[[int], None]) -> None:
+        self._state, self._cpu, self._is_native = probes.state, probes.cpu, probes.is_native
+        self._before_first_write = before_first_write
+        self._spans: Sequence[range] = ()
+        self._written: set[int] = set()
+        if probes.is_native:
+            self._take_over_tlb()
+        else:
+            self._cpu.uc.hook_add(UC_HOOK_MEM_WRITE, self._before_store)
+            self._cpu.engine.forget_translations()
+
+    def rearm(self) -> None:
+        """The next store to any page is its first again."""
+        self._state.generation += 1
+        self._written.clear()
+        self._empty_tlb()
+
+    def watch(self, spans: Sequence[range], heeds_rewrites: bool) -> None:
+        """End a run after a store that changes these bytes; if asked, after any store to them."""
+        state = self._state
+        state.heeds_rewrites = heeds_rewrites
+        if spans != self._spans:
+            ends = [end for span in spans for end in (span.start, span.stop)]
+            self._spans, self._table = spans, (c_uint64 * len(ends))(*ends)
+            state.spans, state.span_count = addressof(self._table), len(spans)
+            self._empty_tlb()
+
+    def note_write(self, address: int, size: int) -> None:
+        """For what the machine's own services write."""
+        for span in self._spans:
+            if span.start < address + size and address < span.stop:
+                self._state.is_written = True
+                self._state.cut_short()
+
+    def _empty_tlb(self) -> None:
+        if self._is_native:
+            function("tlb_flush", None, c_size_t)(self._cpu.engine.fields.cpu)
+
+    def _take_over_tlb(self) -> None:
+        from emu87.native.runner import ENTRY_POINTS
+
+        engine, state = self._cpu.engine, self._state
+        spare = c_size_t.from_address(engine.fields.cpu + _SPARE_WORD)
+        cpu_class = c_size_t.from_address(addressof(engine.tail) + _CLASS).value
+        fill_tlb = c_size_t.from_address(cpu_class + _FILL_TLB)
+        is_own_class = 0 < cpu_class - engine.fields.cpu < 1 << 16
+        if (
+            spare.value
+            or not is_own_class
+            or fill_tlb.value != function_address("x86_cpu_tlb_fill")
+        ):
+            raise Error("this build of Unicorn is not laid out as emu87 expects: set EMU87_PURE=1")
+        self._callback = Callback(self._save_page, self._fail)
+        state.fill_tlb, state.before_first_write = fill_tlb.value, self._callback.address
+        spare.value, fill_tlb.value = addressof(state), ENTRY_POINTS["fill_tlb_guarded"]
+        self.rearm()
+
+    def _save_page(self) -> int:
+        self._before_first_write(self._state.page)
+        return 0
+
+    def _fail(self, error: BaseException) -> int:
+        self._cpu.engine.fail(error)
+        return 0
+
+    def _before_store(self, uc: Uc, _: int, address: int, size: int, *__: object) -> None:
+        for number in address // PAGE_SIZE, (address + size - 1) // PAGE_SIZE:
+            if number not in self._written:
+                self._written.add(number)
+                self._before_first_write(number * PAGE_SIZE)
+        if self._spans:
+            self.note_write(address, size)

@@ -1,0 +1,78 @@
+/* Notices stores without a memory hook, which would slow every access: see hook/write_guard.py.
+ *
+ * It stands in for the function that fills Unicorn's TLB. An entry is marked as invalid for writing
+ * until its page has been saved, and for as long as the page is watched, so stores come back here.
+ */
+#pragma once
+
+#include "probes.h"
+
+enum { ACCESS_STORE = 1, TLB_INVALID = 1 << 11, GENERATION_SHIFT = 40 };
+
+/* The start of the CPU object. Unicorn has no use for its last word here. */
+typedef struct {
+    uint64_t unused[7];
+    Probes *probes;
+} CpuHead;
+
+static void note_store(Probes *probes, const Span *span, const uint8_t *host, uint64_t address,
+                       unsigned size)
+{
+    if (address + size <= span->start || span->end <= address || !size)
+        return;
+    /* An instruction may store in pieces, and a store may reach into the next page. */
+    const uint64_t first = address < span->start ? span->start : address;
+    const uint64_t room = PAGE_BYTES - first % PAGE_BYTES, rest = span->end - first;
+    const uint64_t end = address + size < span->end ? address + size : span->end;
+    if (host && !probes->watched && first < page_of(address) + PAGE_BYTES) {
+        probes->watched = host + (first - address);
+        probes->old_size = WATCHED_BYTES < room ? WATCHED_BYTES : room;
+        probes->old_size = rest < probes->old_size ? rest : probes->old_size;
+        memcpy(probes->old_bytes, probes->watched, probes->old_size);
+    }
+    probes->limit = 0;
+    if (probes->heeds_rewrites || !host || !probes->watched ||
+        host + (first - address) < probes->watched ||
+        host + (end - address) > probes->watched + probes->old_size)
+        probes->is_written = true, cut_short(probes);
+}
+
+static bool fill_tlb_guarded(CpuHead *head, uint64_t address, int size, int access, int mode,
+                             bool only_probes, uintptr_t caller)
+{
+    Probes *probes = head->probes;
+    Runner *runner = probes->runner;
+    const uint64_t page = page_of(address), flags = TLB_INVALID | TLB_MAY_HOLD_CODE;
+    const bool is_store = access == ACCESS_STORE;
+    if (!(is_store && (tlb_entry(runner->cpu, mode, address)->writable & ~flags) == page) &&
+        !probes->fill_tlb(head, address, size, access, mode, only_probes, caller))
+        return false;
+
+    uint64_t *place = &probes->saved_pages[page / PAGE_BYTES % SAVED_PAGE_PLACES];
+    const uint64_t mark = page / PAGE_BYTES ^ probes->generation << GENERATION_SHIFT;
+    if (is_store && *place != mark) {
+        *place = mark, probes->page = page;
+        probes->before_first_write();
+    }
+
+    TlbEntry *entry = (TlbEntry *)tlb_entry(runner->cpu, mode, address);
+    const bool is_plain = (entry->writable & ~flags) == page;
+    const uint8_t *host = is_plain ? (const uint8_t *)(address + entry->host_offset) : NULL;
+    bool is_watched = false;
+    for (const Span *span = probes->spans; span < probes->spans + probes->span_count; span++) {
+        is_watched |= page < span->end && span->start < page + PAGE_BYTES;
+        if (is_store)
+            note_store(probes, span, host, address, size);
+    }
+    if (page_of(entry->writable) != page)
+        return true;
+    entry->writable &= ~(uint64_t)TLB_INVALID;
+    entry->writable |= is_watched || *place != mark ? TLB_INVALID : 0;
+    /* Unicorn would search the page for code at each of these stores. */
+    if (is_watched && is_plain) {
+        entry->writable &= ~(uint64_t)TLB_MAY_HOLD_CODE;
+        entry->writable |=
+            runner->may_hold_code[code_map_place((uintptr_t)host)] * TLB_MAY_HOLD_CODE;
+    }
+    return true;
+}

@@ -1,0 +1,268 @@
+/* What a debugger adds to translated code: the twin of hook/probes.py, which describes it. */
+#pragma once
+
+#include "editor.h"
+#include "log.h"
+
+enum { BELOW = 4 }; /* a branch's condition */
+enum { INSTRUCTION_LIMIT = 0x7FFF };
+enum { NANS = 1, INFINITIES = 2 };
+enum { WATCHED_BYTES = 16, SAVED_PAGE_PLACES = 1 << 16 };
+
+typedef struct {
+    uint64_t start, end;
+} Span;
+
+typedef struct Probes {
+    volatile uint64_t time, limit, deadline;
+    uint64_t last_x87_time, x87_steps_left;
+    Runner *runner;
+    bool has_tripped, is_written;
+
+    /* Breakpoints. */
+    bool asks;
+    uint64_t question, address_count;
+    const uint64_t *addresses;
+    bool numbers[WAIT_NUMBER + 1];
+
+    /* What is compared with the state at the run's start. */
+    bool watches_chip, watches_registers;
+    uint8_t special_values, physical, logical, tags;
+    uint16_t control, status;
+    bool has_special_value;
+    Stack chip, earlier; /* the second follows the chip while it has a NaN or an infinity */
+    uint64_t register_masks[16], registers[16];
+
+    Log log;
+
+    /* See guard.h. */
+    bool (*fill_tlb)(void *, uint64_t, int, int, int, bool, uintptr_t);
+    int64_t (*before_first_write)(void);
+    uint64_t page, generation, span_count;
+    const Span *spans;
+    bool heeds_rewrites;
+    uint8_t old_size, old_bytes[WATCHED_BYTES];
+    const uint8_t *watched;
+    uint64_t saved_pages[SAVED_PAGE_PLACES];
+} Probes;
+
+INLINE void cut_short(Probes *probes)
+{
+    probes->deadline = probes->limit = 0;
+}
+
+INLINE void trip(Probes *probes)
+{
+    probes->has_tripped = true;
+    cut_short(probes);
+}
+
+/* What translated code calls. */
+
+/* It leaves its block afterwards. A store that has changed nothing is no reason to stop. */
+static void reach_limit(Probes *probes)
+{
+    if (probes->watched && memcmp(probes->watched, probes->old_bytes, probes->old_size))
+        probes->is_written = true, cut_short(probes);
+    probes->watched = NULL;
+    probes->limit = probes->deadline;
+    if (probes->time >= probes->limit)
+        probes->runner->library.uc_emu_stop(probes->runner->engine);
+}
+
+static void ask_at_breakpoint(Probes *probes, uint64_t ip)
+{
+    if (probes->asks)
+        ask_python(probes->runner, probes->question, ip, 0, CALLER);
+}
+
+static void compare_registers(Probes *probes)
+{
+    uint64_t changes = 0;
+    for (unsigned n = 0; n < 16; n++)
+        changes |=
+            (probes->runner->cpu->registers[n] ^ probes->registers[n]) & probes->register_masks[n];
+    if (changes)
+        cut_short(probes);
+}
+
+INLINE bool is_special(const Stack *stack, unsigned n)
+{
+    return (stack->registers[n].sign_and_exponent & TOP_EXPONENT) == TOP_EXPONENT &&
+           !stack->empty[n];
+}
+
+/* An exchange only moves one about. */
+RARE bool has_new_special_value(Probes *probes, const Stack *stack, Action action)
+{
+    const bool only_moves = action == DO_fxch && probes->has_special_value;
+    bool is_new = probes->has_special_value = false;
+    for (unsigned n = 0; n < 8; n++)
+        if (is_special(stack, n)) {
+            unsigned kind = stack->registers[n].significand << 1 ? NANS : INFINITIES;
+            is_new |= kind & probes->special_values && !hold_same(stack, n, &probes->earlier, n);
+            probes->has_special_value = true;
+        }
+    probes->earlier = *stack;
+    return is_new && !only_moves;
+}
+
+/* A result lies in one of three places, unless a whole image has been loaded. */
+INLINE bool may_have_special_value(const Probes *probes, const Stack *stack, Instruction in)
+{
+    return probes->has_special_value || is_special(stack, stack->top) ||
+           is_special(stack, physical(stack, 1)) ||
+           is_special(stack, physical(stack, in.number - in.pops)) ||
+           probes->runner->opcodes[in.number].action >= DO_fldenv;
+}
+
+static bool has_changed(const Probes *probes, const Stack *now, const Stack *then)
+{
+    bool changed = (now->control ^ then->control) & probes->control ||
+                   (status_word(now) ^ status_word(then)) & probes->status;
+    for (unsigned n = 0; (probes->physical | probes->logical | probes->tags) && n < 8; n++)
+        changed |= (probes->physical >> n & 1 && !hold_same(now, n, then, n)) ||
+                   (probes->logical >> n & 1 &&
+                    !hold_same(now, physical(now, n), then, physical(then, n))) ||
+                   (probes->tags >> n & 1 && now->empty[n] != then->empty[n]);
+    return changed;
+}
+
+RARE void watch_x87(Probes *probes, Instruction in, uint64_t ip, uint64_t address)
+{
+    Runner *runner = probes->runner;
+    const Stack *stack = &runner->cpu->fpu;
+    if (probes->watches_chip && has_changed(probes, stack, &probes->chip))
+        trip(probes);
+    if (probes->log.capacity && !append(&probes->log, runner, in, ip, address))
+        cut_short(probes);
+}
+
+/* Python has seen to those that it has run itself. */
+static void after_x87(Probes *probes, Instruction in, uint64_t ip, uint64_t address)
+{
+    if (probes->last_x87_time == probes->time)
+        return;
+    probes->last_x87_time = probes->time;
+    if (unlikely(!--probes->x87_steps_left))
+        cut_short(probes);
+    const Stack *stack = &probes->runner->cpu->fpu;
+    if (probes->special_values && unlikely(may_have_special_value(probes, stack, in)) &&
+        has_new_special_value(probes, stack, probes->runner->opcodes[in.number].action))
+        trip(probes);
+    if (probes->watches_chip || probes->log.capacity)
+        watch_x87(probes, in, ip, address);
+}
+
+/* While a block is being translated. */
+
+static void emit_probe_call(const Site *site, const void *function, unsigned options)
+{
+    uint64_t input = emit_constant(site, 0, (uintptr_t)site->block->runner->probes);
+    emit_call(site, function, options, 1, &input);
+}
+
+static void emit_flags_operation(const Site *site)
+{
+    if (site->start->arguments[1] != FLAGS_UNKNOWN)
+        emit(site, SET_32, site->block->runner->lazy_operation, site->start->arguments[1], 0);
+}
+
+static void emit_count(const Site *site)
+{
+    const Runner *runner = site->block->runner;
+    const uint64_t time = scratch(site->block, 1), limit = scratch(site->block, 2);
+    const uint64_t probes = emit_constant(site, 0, (uintptr_t)runner->probes);
+    Label *going_on = runner->library.gen_new_label(runner->engine->translator);
+    going_on->uses = 1;
+    emit(site, GET, time, probes, offsetof(Probes, time));
+    emit(site, GET, limit, probes, offsetof(Probes, limit));
+    emit(site, BRANCH_IF, time, limit, BELOW)->arguments[3] = (uintptr_t)going_on;
+
+    emit_flags_operation(site);
+    emit(site, PUT, emit_constant(site, 0, site->ip), runner->state, offsetof(CpuState, ip));
+    emit_probe_call(site, reach_limit, 0);
+    emit(site, EXIT, 0, 0, 0);
+
+    emit(site, LABEL, (uintptr_t)going_on, 0, 0);
+    emit_constant(site, 0, (uintptr_t)runner->probes);
+    emit(site, GET, time, probes, offsetof(Probes, time));
+    emit(site, ADD, time, time, emit_constant(site, 2, 1));
+    emit(site, PUT, time, probes, offsetof(Probes, time));
+}
+
+static bool may_write_watched_register(const Site *site)
+{
+    const Runner *runner = site->block->runner;
+    for (const Op *op = site->start; op != site->end; op = op->next)
+        for (unsigned n = 0; n < 16; n++)
+            if (runner->probes->register_masks[n] &&
+                (op->kind == CALL || op->arguments[0] == runner->registers[n] ||
+                 op->arguments[1] == runner->registers[n]))
+                return true;
+    return false;
+}
+
+static void emit_after_x87(Site *site, Instruction in, Address address)
+{
+    /* The last instruction of a block goes on with the way out, which begins by setting IP. */
+    site->cursor = site->end;
+    for (Op *op = site->start; site->end->kind != INSTRUCTION && op != site->end; op = op->next)
+        if (op->kind == PUT && op->arguments[2] == offsetof(CpuState, ip))
+            site->cursor = op;
+    if (site->cursor->kind == EXIT)
+        return;
+    const Probes *probes = site->block->runner->probes;
+    uint64_t inputs[] = {0, 0, 0, scratch(site->block, 4)};
+    if (address.bits && probes->log.capacity)
+        emit_address(site, address, scratch(site->block, 3), inputs[3]);
+    inputs[0] = emit_constant(site, 1, (uintptr_t)probes);
+    inputs[1] = emit_constant(site, 2, read_bytes(&in, sizeof in));
+    inputs[2] = emit_constant(site, 3, site->ip);
+    emit_call(site, after_x87, KEEPS_REGISTERS, address.bits && probes->log.capacity ? 4 : 3,
+              inputs);
+}
+
+static bool is_breakpoint(const Probes *probes, uint64_t address)
+{
+    for (size_t n = 0; n < probes->address_count; n++)
+        if (probes->addresses[n] == address)
+            return true;
+    return false;
+}
+
+/* It comes after all other edits, and puts its own ahead of theirs. */
+static void edit_for_probes(Site site, const uint8_t *code, unsigned bits)
+{
+    const Probes *probes = site.block->runner->probes;
+    /* After a store into its own block, Unicorn runs the instruction again in a block of one. */
+    const bool is_second_try = (site.block->translation->options & INSTRUCTION_LIMIT) == 1;
+    for (bool may_have_written = true; next_site(&site);) {
+        const uint8_t *own_code =
+            code + (site.start->arguments[0] - site.block->translation->address);
+        Reader reader = read_prefixes(own_code, bits);
+        const bool is_x87 = is_escape(*reader.next), compares = may_have_written;
+        Address address = {0};
+        Instruction in = {.number = WAIT_NUMBER};
+        may_have_written = probes->watches_registers && may_write_watched_register(&site);
+        if (is_x87) {
+            in = read_x87(&site, &reader, own_code, &address);
+            emit_after_x87(&site, in, address);
+        }
+        if (is_second_try)
+            continue;
+        site.cursor = site.start->next;
+        if (probes->watches_registers && compares)
+            emit_probe_call(&site, compare_registers, KEEPS_REGISTERS);
+        emit_count(&site);
+        const bool asks =
+            probes->numbers[in.number] || is_breakpoint(probes, site.start->arguments[0]);
+        if (asks || is_x87)
+            emit_flags_operation(&site);
+        if (asks) {
+            uint64_t inputs[] = {emit_constant(&site, 0, (uintptr_t)probes),
+                                 emit_constant(&site, 1, site.ip)};
+            emit_call(&site, ask_at_breakpoint, 0, 2, inputs);
+        }
+    }
+}
