@@ -12,7 +12,7 @@ from emu87 import __version__, native
 from emu87.errors import Error
 from emu87.machines.watchdog import Terminated, ending_tidily
 
-COMMANDS = ("run", "debug", "diff", "eval", "inspect", "conform", "vectors")
+COMMANDS = ("run", "debug", "gdbserver", "diff", "eval", "inspect", "conform", "vectors")
 USAGE_ERROR = 2
 TIME_LIMIT = 124
 INTERRUPTED = 130

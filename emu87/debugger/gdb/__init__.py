@@ -1,0 +1,1 @@
+"""`emu87 gdbserver`: a session behind gdb's remote protocol."""
