@@ -14,11 +14,12 @@ from emu87.hook.editor import LEAVE
 from emu87.hook.internals import CpuState, Kind
 from emu87.hook.processor import Processor
 from emu87.isa.decoder import decode
-from emu87.isa.eflags import ARITHMETIC_FLAGS, CF, PF, SF, ZF
-from emu87.isa.instruction import CX, ESCAPE_BYTE, SP, SS
+from emu87.isa.eflags import ARITHMETIC_FLAGS, CF, INTERRUPT_FLAG, OF, PF, SF, ZF
+from emu87.isa.instruction import AX, CX, ESCAPE_BYTE, SP, SS
 
 _PUSHF, _PUSH_SP, _SHIFTS_BY_CL, _TABLE_GROUP = 0x9C, 0x54, (0xD2, 0xD3), TWO_BYTE + 0x01
-_OPERAND_SIZE = 0x66
+_MUL_AL, _LODSB = b"\xf6\xe0", 0xAC
+_OPERAND_SIZE, _REP = 0x66, 0xF3
 _HIGH_FLAGS = 0xF000
 _BEYOND_31 = 0xE0
 _FIRST_REGISTER_SHIFT, _FIRST_SAR = 0xE0, 0xF8  # as ModRM bytes
@@ -58,6 +59,23 @@ def pose_as_8086(cpu: Processor) -> None:
             cpu.editor.call(site, shift_all_out)
             site.emit(Kind.LABEL, is_short)
 
+    # By the next two, programs tell Intel's chip from NEC's V20.
+
+    def square() -> bool:
+        product = (cpu.registers[AX] & 0xFF) ** 2
+        cpu.set_ax(product)
+        cpu.eflags = cpu.eflags & ~ARITHMETIC_FLAGS | (CF | OF if product >> 8 else ZF)
+        cpu.ip += len(_MUL_AL)
+        return True
+
+    def forget_repeat() -> bool:
+        """So long a string is bound to be interrupted, after which only one prefix is heeded."""
+        is_interrupted = cpu.registers[CX] & 0xFFFF == 0xFFFF and cpu.eflags & INTERRUPT_FLAG
+        cpu.ip += bool(is_interrupted)
+        return bool(is_interrupted)
+
+    cpu.intercept(_MUL_AL[:1], square, lambda site: site.code == _MUL_AL)
+    cpu.intercept([_LODSB], forget_repeat, lambda site: _REP in site.prefixes.code[:-1])
     cpu.intercept([_PUSH_SP], push_sp, _is_plain)
     cpu.editor.add(edit_shift, _SHIFTS_BY_CL)
 

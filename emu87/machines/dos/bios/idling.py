@@ -8,10 +8,11 @@ from emu87.machines.dos.layout import END_OF_RAM, FIRST_BLOCK
 from emu87.machines.launch import SECOND
 from emu87.machines.machine import Machine
 
-_SAMPLING = 64
+_SAMPLING_PERIOD = SECOND // 50
+_DRAINING_LOOKS = 40
+"""Some programs drain the keyboard with a look for each place in its buffer, or a few more."""
 _ENDLESS_LOOKS = 50_000
 _REMEMBERED_POLLS = 16
-_LIGHT_WORK = 50
 
 
 class Idling:
@@ -21,22 +22,23 @@ class Idling:
         self._polled_states: deque[int] = deque(maxlen=_REMEMBERED_POLLS)
         self.has_computed = False
         """Between the last two calls of `is_circling`."""
-        self._first_look = 0, 0
-        """Since the last key: its time, and the work that had been done."""
+        self._next_sampling = self._last_sampled_look = 0
         self._states: set[int] = set()
-        self._looks_again = False
-        """Nothing has happened since the last look."""
+        self._idle_looks = 0
+        """In a row, with nothing done between them."""
         self.is_waiting = False
         """The program goes round in a circle."""
 
     def note_look(self) -> None:
         events, work = self._machine.irreversible_events, self._work_done()
-        self._looks_again = events - self._events <= 1 and work == self._work
+        is_idle = events - self._events <= 1 and work == self._work
+        self._idle_looks = self._idle_looks + 1 if is_idle else 0
         self._events, self._work = events, work
-        if not self._looks:
-            self._first_look = self._machine.launch.clock(), work
         self._looks += 1
-        if self.is_waiting or self._looks % _SAMPLING == 0:
+        # Two in a row are sampled, since a wait that watches the clock is the same only briefly.
+        if (now := self._machine.launch.clock()) >= self._next_sampling:
+            self._next_sampling, self._last_sampled_look = now + _SAMPLING_PERIOD, self._looks + 1
+        if self.is_waiting or self._looks <= self._last_sampled_look:
             state = self._state()
             self.is_waiting = state in self._states
             self._states.add(state)
@@ -48,14 +50,11 @@ class Idling:
 
     @property
     def wants_key(self) -> bool:
-        """It also does if it has been looking for a good while, with next to no work in between."""
-        started, work = self._first_look
-        is_light = self._work - work < _LIGHT_WORK * self._looks
-        dawdles = is_light and self._machine.launch.clock() - started > SECOND
-        return self._looks_again or self.is_waiting or self.is_endless or dawdles
+        return self._idle_looks > _DRAINING_LOOKS or self.is_waiting or self.is_endless
 
     def note_key(self) -> None:
-        self._looks, self.is_waiting = 0, False
+        self._looks = self._idle_looks = self._last_sampled_look = 0
+        self.is_waiting = False
         self._states.clear()
 
     def is_circling(self) -> bool:

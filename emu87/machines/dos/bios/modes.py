@@ -12,6 +12,7 @@ COLOUR_TEXT, MONOCHROME_TEXT = 0x03, 0x07
 _EGA_COLOURS = bytes([0, 1, 2, 3, 4, 5, 0x14, 7, *range(0x38, 0x40)])
 _CGA_COLOURS = bytes([*range(8), *range(0x10, 0x18)])
 _MONOCHROME_TEXT_COLOURS = bytes([0, *[0x08] * 7, 0x10, *[0x18] * 7])
+_MONOCHROME_COLOURS = bytes([0, 0x08, 0, 0, 0x18, 0x18, 0, 0, 0, 0x08, 0, 0, 0, 0x18, 0, 0])
 _GREYS = (0, 5, 8, 11, 14, 17, 20, 24, 28, 32, 36, 40, 45, 50, 56, 63)
 _HUE_LEVELS = (
     *((0, 16, 31, 47, 63), (31, 39, 47, 55, 63), (45, 49, 54, 58, 63)),
@@ -29,6 +30,9 @@ class Mode(NamedTuple):
     """Bits for each pixel; none in a text mode."""
     colours: bytes = _EGA_COLOURS
     is_monochrome: bool = False
+    shown_planes: int = 0x0F
+    ink: int = 0
+    """Bits that are added to the colour of every character."""
 
     @property
     def is_cga(self) -> bool:
@@ -53,9 +57,9 @@ MODES = {
     0x07: _WIDE_TEXT._replace(colours=_MONOCHROME_TEXT_COLOURS, is_monochrome=True),
     0x0D: Mode(320, 200, 8, 0x2000, 4, _CGA_COLOURS),
     0x0E: Mode(640, 200, 8, 0x4000, 4, _CGA_COLOURS),
-    0x0F: Mode(640, 350, 14, 0x8000, 4, b"\0\x08\0\x08\x18\x18\x18\x18" * 2, is_monochrome=True),
+    0x0F: Mode(640, 350, 14, 0x8000, 4, _MONOCHROME_COLOURS, True, shown_planes=0x05),
     0x10: Mode(640, 350, 14, 0x8000, 4),
-    0x11: Mode(640, 480, 16, 0xA000, 4, b"\x00\x3f" * 8),
+    0x11: Mode(640, 480, 16, 0xA000, 4, b"\x00\x3f" * 8, ink=0x0F),
     0x12: Mode(640, 480, 16, 0xA000, 4),
     0x13: Mode(320, 200, 8, 0xFA00, 8, bytes(range(16))),
 }
@@ -87,7 +91,7 @@ def program(adapter: Vga, mode: Mode, sets_colours: bool) -> None:
         crt[vga.SCAN_LINES], crt[vga.UNDERLINE] = 0x41, vga.DOUBLE_WORDS
 
     attribute_mode = 0x41 if mode.depth == 8 else 0x01 if mode.depth else 0x04 | vga.BLINKS
-    enabled = (1 << mode.depth) - 1 if mode.is_cga else 0x0F
+    enabled = (1 << mode.depth) - 1 if mode.is_cga else mode.shown_planes
     adapter.attributes[vga.ATTRIBUTE_MODE : vga.COLOUR_SELECT + 1] = (
         attribute_mode,
         0,

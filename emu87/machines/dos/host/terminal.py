@@ -13,6 +13,7 @@ ANSI_ORDER = 0, 4, 2, 6, 1, 5, 3, 7
 """Red and blue change places between the PC's numbers for colours and a terminal's."""
 
 _PLAIN = 0x07
+_ON_BLACK = bytes(attribute for attribute in range(256) if not attribute & 0x70)
 _LONGEST_REDRAWING = 8
 
 
@@ -78,7 +79,7 @@ class Terminal(View):
 
     def _split(self, cells: bytes | bytearray) -> list[bytes]:
         size = 2 * self._columns
-        return [_seen(bytes(cells[start : start + size])) for start in range(0, len(cells), size)]
+        return [_seen(cells[start : start + size]) for start in range(0, len(cells), size)]
 
     def _has_text(self, row: bytes) -> bool:
         return bool(row[::2].strip(b" "))
@@ -144,13 +145,10 @@ class Terminal(View):
         self._column = end
 
 
-@lru_cache(512)
-def _seen(cells: bytes) -> bytes:
-    """A row in which cells that look alike are alike: all blanks on black are plain."""
+def _seen(cells: bytes | bytearray) -> bytes:
+    """A row in which the blanks on black at the end are plain, since they look so."""
     row = bytearray(cells)
-    row[::2] = row[::2].translate(AS_SPACES)
-    if row[1::2].strip(bytes([_PLAIN])):
-        for start in range(0, len(row), 2):
-            if not row[start + 1] & 0x70 and (row[start] == 0x20 or not row[start + 1] & 0x0F):
-                row[start : start + 2] = 0x20, _PLAIN
+    row[::2] = text = row[::2].translate(AS_SPACES)
+    used = max(len(text.rstrip(b" ")), len(row[1::2].rstrip(_ON_BLACK)))
+    row[2 * used + 1 :: 2] = bytes([_PLAIN]) * (len(text) - used)
     return bytes(row)
