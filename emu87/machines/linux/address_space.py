@@ -57,9 +57,9 @@ class AddressSpace:
         """Replace whatever is there with `contents`, and zeros after them."""
         replaced = self._mapped_within(start, end)
         self._account(end - start - replaced)
-        self.protect(start, end, protection)
         if replaced:
             self.memory.clear(start, end)
+        self.protect(start, end, protection)
         self.memory.backing[start : start + len(contents)] = contents
 
     def unmap(self, start: int, end: int) -> None:
@@ -76,9 +76,16 @@ class AddressSpace:
         self.memory.backing.move(destination, start, end - start)
         self._discard(start, end)
 
+    def lend_page(self, page: int, is_lent: bool) -> None:
+        """Map a free page or free it again, with no accounting and no word to `before_write`."""
+        state = MAPPED | UC_PROT_READ | UC_PROT_WRITE if is_lent else 0
+        self.memory.assign(page, page + PAGE_SIZE, state)
+        if not is_lent:
+            self.memory.clear(page, page + PAGE_SIZE)
+
     def _discard(self, start: int, end: int) -> None:
-        self.memory.assign(start, end, 0)
         self.memory.clear(start, end)
+        self.memory.assign(start, end, 0)
 
     def _account(self, growth: int) -> None:
         if self.mapped_size + growth > MEMORY_LIMIT:

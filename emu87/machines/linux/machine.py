@@ -134,6 +134,9 @@ class LinuxMachine(Machine):
         """The program, its loader, and then the libraries."""
         return self._first_objects + self._mapped.loaded_objects()
 
+    def lend_page(self, page: int, is_lent: bool) -> None:
+        self._space.lend_page(page, is_lent)
+
     def send_signal(self, number: int) -> None:
         self._signals.send_from_outside(number)
 

@@ -8,6 +8,7 @@ where the page tables forbid execution, and each change of regions costs more th
 
 import ctypes
 import mmap
+import re
 import sys
 from array import array
 from functools import cache
@@ -33,6 +34,7 @@ _STATES_WITH = {
     for flag in (READ, WRITE, EXECUTE, MAPPED)
 }
 _STATES_THAT_DO_NOT_RUN = bytes(range(_RUNS))
+_MAPPED_RUN = re.compile(rb"[^\0]+")
 
 _SIZE = 1 << 32
 _PAGE_COUNT = _SIZE // PAGE_SIZE
@@ -128,6 +130,10 @@ class PagedMemory(Memory):
 
     def clear(self, start: int, end: int) -> None:
         """Zero the bytes, and if possible give their memory back to the host."""
+        if self.before_write:
+            pages = pages_of(start, end)
+            for run in _MAPPED_RUN.finditer(self.states, pages.start, pages.stop):
+                self.before_write(run.start() * PAGE_SIZE, len(run[0]) * PAGE_SIZE)
         self._forget_code(start, end)
         if _CAN_DISCARD:
             self.backing.madvise(mmap.MADV_DONTNEED, start, end - start)

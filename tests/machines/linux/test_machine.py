@@ -105,6 +105,21 @@ def test_memory_is_capped(tmp_path):
         assert call(BRK, end + half) == end + half
 
 
+def test_a_debugger_sees_pages_before_they_go_and_can_borrow_them_back(tmp_path):
+    with caller_in(tmp_path) as call:
+        memory, start, seen = call.machine.memory, call(MMAP, 0, 0x3000, 3, 0x22), []
+        memory.write(start, b"old")
+        assert call(MUNMAP, start + 0x1000, 0x1000) == 0
+        memory.before_write = lambda at, size: seen.append((at - start, size, memory.read(at, 3)))
+        assert call(MUNMAP, start, 0x3000) == 0
+        assert seen == [(0, 0x1000, b"old"), (0x2000, 0x1000, bytes(3))]
+        call.machine.lend_page(start, True)
+        memory.write(start, b"new")
+        call.machine.lend_page(start, False)
+        assert call(MMAP, start, 0x1000, 3, 0x22) == start
+        assert memory.read(start, 3) == bytes(3)
+
+
 def test_a_bad_buffer_uses_up_no_input(tmp_path, pipe):
     with caller_in(tmp_path, stdin=pipe[0].fileno()) as call:
         pipe[1].write(b"kept")

@@ -183,7 +183,13 @@ class Adapter:
     def draw(self, page: int, cell: int, character: int, colour: int) -> None:
         assert self.canvas
         row, column = divmod(cell, self.columns)
-        self.canvas.draw(page, column, row * self.character_height, self._glyph(character), colour | self.mode.ink)
+        self.canvas.draw(
+            page,
+            column,
+            row * self.character_height,
+            self._glyph(character),
+            colour | self.mode.ink,
+        )
 
     def recognise(self, page: int, cell: int) -> int:
         """The character whose shape is in a cell, or 0."""

@@ -3,7 +3,7 @@
 Only cells are drawn, so no escape sequence of the guest's ever reaches the terminal.
 """
 
-from functools import cache, lru_cache
+from functools import cache
 from itertools import groupby
 
 from emu87.machines.dos.host.streams import Stream, glyphs
