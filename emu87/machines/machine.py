@@ -195,6 +195,9 @@ class Machine(ABC):
         """The ELF files that the program's code comes from, its own first."""
         return []
 
+    def lend_page(self, page: int, is_lent: bool) -> None:  # noqa: B027
+        """For a debugger's look into the past: map a page that was freed, or undo that."""
+
     def flush(self) -> None:  # noqa: B027
         """Write out what the guest has printed, as the process is about to end."""
 

@@ -139,7 +139,8 @@ class ProgramShell(FpuShell):
         first, is_function = places[0], bool(where and program.entries(where))
         name = where if is_function else self.locations.name_of(first)
         description = f"{first} <{name}>" if name else str(first)
-        if line := program.line_at(first.linear):
+        lines = [scope.line for scope in program.scopes(first.linear) if scope.line]
+        if line := min(lines, key=lambda line: line.is_systems, default=None):
             description += f" at {line}"
         if len(places) > 1:
             description += f", and {len(places) - 1} more"

@@ -9,11 +9,16 @@ from emu87.machines.memory import BadAddress, page_floor
 
 Pages = dict[int, bytes]
 
+_LARGEST_WRITE = 128 << 20
+"""Of a system call. Saving more would only push all else out of the history."""
+
 
 class Journal:
     def __init__(self, runner: Runner) -> None:
         self._memory, self._guard = runner.machine.memory, runner.guard_writes(self._save)
+        self._machine = runner.machine
         self._saved: Pages = {}
+        self._lent: list[int] = []
         self._excursions: list[Pages] = []
         self._memory.before_write = self._before_service_writes
 
@@ -29,23 +34,28 @@ class Journal:
 
     def put_back(self, pages: Pages) -> None:
         for page, data in pages.items():
+            if not (now := self._memory.read_up_to(page, PAGE_SIZE)) and self._excursions:
+                self._machine.lend_page(page, True)
+                self._lent.append(page)
             # Writing has Unicorn drop the page's translations, even where nothing differs.
-            if self._memory.read_up_to(page, PAGE_SIZE) != data:
-                with suppress(BadAddress):  # the guest has since given the page back
+            if now != data:
+                with suppress(BadAddress):
                     self._memory.write(page, data)
 
     @contextmanager
     def excursion(self) -> Iterator[None]:
         """Afterwards every page is as it was."""
-        saved = self._saved
+        saved, lent, self._lent = self._saved, self._lent, []
         self._excursions.append({})
         self.start()
         try:
             yield
         finally:
             self.put_back(self._excursions.pop())
+            for page in self._lent:
+                self._machine.lend_page(page, False)
             self.start()
-            self._saved = saved
+            self._saved, self._lent = saved, lent
 
     def _save(self, page: int) -> None:
         if page not in self._saved and (data := self._memory.read_up_to(page, PAGE_SIZE)):
@@ -54,5 +64,6 @@ class Journal:
 
     def _before_service_writes(self, address: int, size: int) -> None:
         self._guard.note_write(address, size)
-        for page in range(page_floor(address), address + size, PAGE_SIZE):
-            self._save(page)
+        if size <= _LARGEST_WRITE:
+            for page in range(page_floor(address), address + size, PAGE_SIZE):
+                self._save(page)

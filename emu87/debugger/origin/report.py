@@ -1,5 +1,6 @@
 """The text of `origin`."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
@@ -123,7 +124,10 @@ def _ending_text(trail: Trail) -> str:
 
 
 def _brief(links: list[Link]) -> list[str]:
-    """If it is long, the last step in each line or function stands for the others."""
+    """A loop is shown once. If it is long, the last step of each line stands for the others."""
+    if any(link.ends_gap for link in links):
+        firsts = {link.place: link for link in reversed(links)}
+        links = [link for link in links if link.ends_gap or firsts[link.place] is link]
     if len(links) > _MOST_ROWS:
         groups = (list(group) for _, group in groupby(links, _place_text))
         links = [link for group in groups for link in group if link.ends_gap or link is group[-1]]
@@ -139,8 +143,9 @@ def _brief(links: list[Link]) -> list[str]:
 
 def _place_text(link: Link) -> str:
     call = link.calls[0]
-    function = call.function.partition("+")[0] if call.function else str(link.place)
-    return f"{function} {call.line}" if call.line else function
+    if call.line and (user := users_call(link.calls)):
+        return f"{user.line} {user.function}"
+    return re.sub(r"\+[0-9]+$", "", call.function) or call.library or str(link.place)
 
 
 def _row(link: Link) -> str:

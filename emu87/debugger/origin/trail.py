@@ -108,6 +108,7 @@ class Tracker:
     def _follow(self, spot: Spot) -> Trail:
         trail = Trail(special_kind(spot.read(self._machine)))
         kind, rounds, visited = trail.kind, Counter[Location](), set[int]()
+        in_registers: set[Location] = set()  # the places since the value last lay in memory
         while len(trail.links) < _MOST_LINKS:
             trail.start = self._name(spot)
             if spot.store is Store.MEMORY and self._session.program.is_constant(spot.address):
@@ -128,12 +129,17 @@ class Tracker:
                 link.operands = search.instruction.operand_texts() if search.instruction else []
                 trail.cause = self._infinity_behind(search.step) if kind == "nan" else None
                 return trail
-            visited.add(spot.address if spot.store is Store.MEMORY else -1)
+            if spot.store is Store.MEMORY:
+                visited.add(spot.address)
+                in_registers.clear()
             spot = self._choose(search.sources, kind, visited)
             rounds[link.place] += 1
-            if kind and rounds[link.place] >= _ROUNDS_OF_A_LOOP:
+            # Memory tells best how long a value has been there.
+            is_telling = spot.store is Store.MEMORY or link.place in in_registers
+            if kind and is_telling and rounds[link.place] >= _ROUNDS_OF_A_LOOP:
                 time, spot = self._runner.time, self._skip_rounds(spot)
                 link.ends_gap = time != self._runner.time
+            in_registers.add(link.place)
         trail.ending, trail.reason = Ending.LOST, f"it has more than {_MOST_LINKS:,} steps"
         return trail
 
@@ -173,10 +179,11 @@ class Tracker:
             page, end = page_floor(spot.address), spot.address % PAGE_SIZE + 1
             old = newest.overwritten.get(page)
             return spot if old is None or value.endswith(old[:end][-len(value) :]) else None
-        numbers = (spot.number, *range(8)) if spot.store is Store.STACK else (spot.number,)
         with self._runner.glance(newest.start):
+            numbers = range(8) if spot.store is Store.STACK else [spot.number]
             places = (spot._replace(number=number) for number in numbers)
-            return next((place for place in places if place.read(self._machine) == value), None)
+            holders = [place for place in places if place.read(self._machine) == value]
+        return spot if spot in holders else holders[0] if len(holders) == 1 else None
 
     def _link(self, step: Step | None, target: str = "") -> Link:
         """Of the instruction at IP."""

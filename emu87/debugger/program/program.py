@@ -189,7 +189,8 @@ class Program:
             file, symbol = self.file_at(frame.address), self.symbol_at(frame.address)
             if symbol and symbol.name == "main":
                 return
-            if file and file.call_frames and file.call_frames.knows(frame.address):
-                frame = file.call_frames.caller(frame, read)
-            else:
-                frame = returns.caller(frame)
+            tables = file and file.call_frames
+            caller = tables.caller(frame, read) if tables and tables.knows(frame.address) else frame
+            # Assembly language may have no tables, or wrong ones.
+            is_sound = caller is not frame and (not caller or returns.is_plausible(caller))
+            frame = caller if is_sound else returns.caller(frame)

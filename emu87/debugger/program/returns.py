@@ -25,8 +25,12 @@ _POINTER = re.compile(r"(\w+) [er]?([sb]p)(?:, (.*))?")
 _FROM_POINTER = re.compile(rf"\[?[er]?([sb]p)(?: ([-+]) {_NUMBER})?\]?")
 _PUSHES = {"push": 1, "pushf": 1, "pusha": 8, "pop": -1, "popf": -1, "popa": -8}
 _EMULATOR_CALLS = range(0x34, 0x3D)
-_SIGNAL_RETURNS = {bytes.fromhex("58b877000000cd80"): 4, bytes.fromhex("b8ad000000cd80"): 160}
-"""The code that a handler returns to on i386 Linux, and how far up the stack the context is."""
+_SIGNAL_RETURNS = {
+    bytes.fromhex("58 b877000000 cd80"): 4,
+    bytes.fromhex("b8ad000000 cd80"): 160,
+    bytes.fromhex("48c7c00f000000 0f05"): 0,  # x86-64's, which has tables
+}
+"""The code that a handler returns to on Linux, and how far up the stack the context then is."""
 _CONTEXT = {**{7 - n: 16 + 4 * n for n in range(8)}, NEXT_IP: 56}
 
 
@@ -58,19 +62,26 @@ class Returns:
     def caller(self, frame: Frame) -> Frame | None:
         """Only an address that follows a call is believed."""
         start = _State(frame.segment, frame.ip, frame.registers[SP], frame.registers.get(BP))
-        code = self._code(frame.segment, frame.ip)
-        for signal_return, distance in _SIGNAL_RETURNS.items():
-            if code.startswith(signal_return) and start.sp:
-                with suppress(BadAddress):
-                    context = start.sp + distance
-                    saved = {n: self._read(context + offset) for n, offset in _CONTEXT.items()}
-                    return frame._replace(registers=saved, is_in_call=False)
+        if distance := self._signal_context(frame):
+            with suppress(BadAddress):
+                context = frame.registers[SP] + distance
+                saved = {n: self._read(context + offset) for n, offset in _CONTEXT.items()}
+                return frame._replace(registers=saved, is_in_call=False)
         for found in self._returns(start, frame), self._by_frame_pointer(start):
             for leaving in found:
                 with suppress(BadAddress):
                     if caller := self._return_to(leaving, frame):
                         return caller
         return None
+
+    def is_plausible(self, caller: Frame) -> bool:
+        """It has been interrupted, or is in a call, or is what a signal's handler returns to."""
+        is_return = self._signal_context(caller) is not None
+        return not caller.is_in_call or is_return or self._follows_call(caller.segment, caller.ip)
+
+    def _signal_context(self, frame: Frame) -> int | None:
+        code = self._code(frame.segment, frame.ip)
+        return next((far for start, far in _SIGNAL_RETURNS.items() if code.startswith(start)), None)
 
     def _by_frame_pointer(self, start: _State) -> Iterator[_Return]:
         """For a function that never returns, or gets there by a computed jump."""
@@ -87,12 +98,11 @@ class Returns:
         segment = state.segment if words == 1 else self._read(state.sp + self._word) & 0xFFFF
         if self._cpu.is_protected and segment != frame.segment:
             return None
-        if words < 3 and not self._follows_call(segment, ip):
-            return None
         registers = {NEXT_IP: ip, SP: state.sp + words * self._word + arguments}
         if state.bp is not None:
             registers[BP] = state.bp
-        return Frame(registers, segment, self._base(segment), is_in_call=True)
+        caller = Frame(registers, segment, self._base(segment), is_in_call=words < 3)
+        return caller if self.is_plausible(caller) else None
 
     def _follows_call(self, segment: int, ip: int) -> bool:
         for length in range(2, min(ip, 7) + 1):
