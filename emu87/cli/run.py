@@ -70,7 +70,8 @@ def command(
             if stats:
                 from emu87.machines.statistics import report
 
-                cleanup.callback(lambda: click.echo(report(machine.coprocessor.core), err=True))
+                core, sse = machine.coprocessor.core, machine.cpu.sse
+                cleanup.callback(lambda: click.echo(report(core, sse.has_computed), err=True))
             if trace:
                 from emu87.debugger.trace import tracing
 

@@ -12,7 +12,7 @@ SSE_NOTICE = (
 )
 
 
-def report(core: Core, computed_in_sse: bool = False) -> str:
+def report(core: Core, computed_in_sse: bool) -> str:
     """WAIT is the CPU's instruction, and is not counted."""
     chip = core.chip
     mix: Counter[str] = Counter()

@@ -5,9 +5,11 @@ import struct
 from contextlib import ExitStack
 from typing import NamedTuple
 
+from PIL import Image
+
 from emu87.chips import find_chip
 from emu87.machines.dos.registers import Registers
-from emu87.machines.launch import Launch
+from emu87.machines.launch import EMPTY_SOCKET, Launch
 from emu87.machines.loader import load
 from tests.tools import assembled
 
@@ -15,6 +17,15 @@ MACROS = """
 %macro dos 1
     mov ax, %1
     int 21h
+%endmacro
+%macro video 1
+    mov ax, %1
+    int 10h
+%endmacro
+%macro outw 2
+    mov dx, %1
+    mov ax, %2
+    out dx, ax
 %endmacro
 %macro hook 2
     mov dx, %2
@@ -58,20 +69,33 @@ class Computer:
         return self.drive / name
 
     def load(self, program, *arguments, model=None, stdin=b"", **options):
-        """The program is assembly text, a file's bytes, or a path."""
+        """The program is assembly text, a file's bytes, or a path. Input is bytes or a stream."""
         path = self.install(program) if isinstance(program, str | bytes) else program
-        (self.folder / "stdin").write_bytes(stdin)
+        if isinstance(stdin, bytes):
+            (self.folder / "stdin").write_bytes(stdin)
+        else:
+            options["stdin"] = stdin
         streams = {
             name: self.cleanup.enter_context((self.folder / name).open(mode)).fileno()
             for name, mode in (("stdin", "rb"), ("stdout", "wb"), ("stderr", "wb"))
+            if name not in options
         }
-        chip = model and find_chip(model)
+        chip = EMPTY_SOCKET if model == "none" else model and find_chip(model)
         machine = load(Launch(path, arguments, chip, self.drive, **streams | options))
         self.cleanup.callback(machine.close)
         return machine
 
     def run(self, *arguments, timeout=10, **options):
         return Result(self.load(*arguments, **options).run(timeout), self.out, self.err)
+
+    def screenshot(self, *arguments, **options):
+        self.run(*arguments, screenshot=self.folder / "screen.png", **options)
+        return self.picture
+
+    @property
+    def picture(self):
+        with Image.open(self.folder / "screen.png") as image:
+            return image.copy()
 
     def caller(self, **options):
         return Caller(self.load(b"\xc3", **options))

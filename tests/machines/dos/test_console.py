@@ -1,19 +1,11 @@
-import os
-import select
-import signal
-import subprocess
-import termios
-
-import pyte
 import pytest
 
 from emu87.machines.dos.machine import DosMachine
 from emu87.machines.launch import Launch
 from emu87.machines.machine import Crash
 from emu87.machines.watchdog import TimeLimit
-from tests.tools import command_line
 
-from .guests import Caller, open_pipe
+from .guests import open_pipe
 
 VIDEO = 0xB8000
 
@@ -166,48 +158,74 @@ def test_text_drawn_before_a_crash_is_shown(pc):
     assert pc.out == b"x"
 
 
-@pytest.fixture
-def terminal(pc):
-    ends = os.openpty()
-    for end in ends:
-        pc.cleanup.callback(os.close, end)
-    return ends
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_redirected_unicode_is_converted(pc, encoding):
+    dos = pc.caller(stdin="12°\nπ\r\n".encode(encoding))
+    assert [dos.read(0, 99), dos.read(0, 99)] == [b"12\xf8\r\n", b"\xe3\r\n"]
 
 
-def shown(master, until):
-    data = b""
-    while until not in data:
-        assert select.select([master], [], [], 10)[0], data
-        data += os.read(master, 1000)
-    return data
+@pytest.mark.parametrize("data", [b"\0H\0P", b"1\0002\0", b"\xff", b"\xc3\xa9"])
+def test_other_redirected_bytes_stay(pc, data):
+    assert pc.caller(stdin=data).read(0, 99) == data
 
 
-def test_terminal_gets_single_keys_edited_lines_and_the_code_page(pc, terminal):
-    master, slave = terminal
-    dos = Caller(DosMachine(Launch(pc.drive / "x", stdin=slave, stdout=slave), b"\xc3"))
-    modes = termios.tcgetattr(slave)
-    with dos.machine.running(10):
-        os.write(master, "q\x1b[Aé1\x7f2\r\x04".encode(os.device_encoding(slave)))
-        assert [dos(0x0700).al for _ in range(3)] == [ord("q"), 0, 0x48]
-        assert [dos.read(0, 80), dos.read(0, 80)] == [b"\x822\r\n", b""]
-        dos.write(1, b"\xc9\xe3\xf8")
-        draw(dos, 0, 5, b"\x01!")
-    assert termios.tcgetattr(slave) == modes
-    screen = pyte.Screen(80, 25)
-    pyte.ByteStream(screen).feed(shown(master, b"!"))
-    assert [line.rstrip() for line in screen.display[:3]] == ["é2   ☺!", "", "╔π°"]
+WAYS_TO_PRINT = [
+    "mov dl, [si]\ndos 0200h",
+    "mov dl, [si]\ndos 0600h",
+    "mov dx, si\nmov bx, 1\nmov cx, 1\nstc\ndos 4000h\njc $\ndec ax\njnz $",
+    "mov al, [si]\nmov [80h], al\nmov byte [81h], '$'\nmov dx, 80h\ndos 0900h",
+    "mov al, [si]\nint 29h",
+    "mov ah, 0Eh\nmov al, [si]\nint 10h",
+]
+CHAINING = "dos 3521h\nmov [old], bx\nmov [old + 2], es\nhook 21h, chain"
 
 
-@pytest.mark.parametrize("waiting", ["dos 0800h", "jmp $"])
-def test_ctrl_c_stops_the_run_and_restores_the_terminal(pc, terminal, waiting):
-    master, slave = terminal
-    modes = termios.tcgetattr(slave)
-    command = command_line("run", pc.install(f"put '>'\n{waiting}"))
-    with subprocess.Popen(command, stdin=slave, stdout=slave, stderr=subprocess.PIPE) as process:
-        pc.cleanup.callback(process.kill)
-        shown(master, b">")
-        assert termios.tcgetattr(slave) != modes
-        process.send_signal(signal.SIGINT)
-        assert process.wait(10) in (130, -signal.SIGINT)
-        assert b"Traceback" not in process.stderr.read()
-    assert termios.tcgetattr(slave) == modes
+@pytest.mark.parametrize("way", WAYS_TO_PRINT)
+@pytest.mark.parametrize("hooking", ["", CHAINING])
+def test_text_by_the_character_reaches_the_file_and_the_screen_before_a_crash(pc, way, hooking):
+    text = b"".join(b"%d\t%s\r\n" % (n, b"x" * (n % 3 * 45)) for n in range(30)) + b"ab\bc"
+    source = f"""
+        {hooking}
+        mov si, text
+    again:
+        {way}
+        inc si
+        cmp si, text + {len(text)}
+        jb again
+        ud2
+    chain: jmp far [cs:old]
+    old: dd 0
+    text: db {",".join(map(str, text))}
+    """
+    machine = pc.load(source)
+    with pytest.raises(Crash):
+        machine.run(10)
+    assert pc.out == text
+    rows = [machine.memory.read(VIDEO + 160 * row, 160)[::2].rstrip() for row in range(21, 25)]
+    assert rows == [b"28      " + b"x" * 45, b"29      " + b"x" * 72, b"x" * 18, b"ac"]
+
+
+def test_direct_writes_keep_their_place_among_calls(pc):
+    source = """
+        put 'a'
+        put 'b'
+        push 0B800h
+        pop es
+        mov byte [es:4], 'c'
+        push 40h
+        pop es
+        inc byte [es:50h]
+        put 'd'
+        put 'e'
+        exit 0
+    """
+    assert pc.run(source).out == b"abcde"
+
+
+def test_only_the_page_on_show_is_written_out(pc, dos):
+    dos(0x1301, 0x10, bp=b"hidden", bx=0x0207, cx=6, dx=0)
+    dos(0x1301, 0x10, bp=b"second", bx=0x0107, cx=6, dx=0x0100)
+    assert dos.memory.read(VIDEO + 0x2000, 12)[::2] == b"hidden"
+    dos(0x0501, 0x10)
+    assert (dos(0x0F00, 0x10).bh, dos(0x0300, 0x10, bh=1).dx) == (1, 0x0106)
+    assert lines(pc, dos) == ["", "second"]

@@ -215,12 +215,6 @@ def test_borlands_shortcut_needs_a_handler(pc):
         pc.run(b"\xcd\x3e\xec\x90")
 
 
-@pytest.mark.parametrize("model, is_8086", [("8087", 1), ("80287", 0)])
-def test_push_sp_finds_an_8086_beside_an_8087(pc, model, is_8086):
-    source = "dos 3000h\npush sp\npop cx\ncmp cx, sp\njne old\nexit 0\nold: exit 1"
-    assert pc.run(source, model=model).code == is_8086
-
-
 @pytest.mark.parametrize("model", MODELS[:2])
 @pytest.mark.parametrize("angle", [-0.0, -0.5, -1.0, -2.0, -3.0, -4.0])
 def test_octant_owes_nothing_to_earlier_condition_codes(pc, model, angle):

@@ -30,8 +30,8 @@ _NO_MORE_INPUT = "the program keeps asking for input after the end of standard i
 _PAUSE = 0.005
 """In seconds, at each look by a program that only waits."""
 _PAUSES_BEFORE_KEY, _PAUSES_BEFORE_STOP = 20, 600
-_BUSY_PATIENCE, _LAST_KEY_PATIENCE = SECOND // 2, 3 * SECOND
-"""How long a program that makes no call goes without a key, if it is busy, or input has ended."""
+# How long a program that makes no call goes without a typed key, a redirected one, and a last one.
+_TYPING_PATIENCE, _BUSY_PATIENCE, _LAST_KEY_PATIENCE = SECOND // 10, SECOND // 2, 3 * SECOND
 _SHIFT_FLAGS = {keys.SHIFT: 0x02, keys.CTRL: 0x04, keys.ALT: 0x08}
 
 
@@ -151,7 +151,8 @@ class Keyboard:
             or (quiet > _BUSY_PATIENCE and (listens or not self._idling.has_computed))
         )
         self._settle(withdraws=not is_wanted)
-        if self.is_at_terminal and source.stream.is_in_background():
+        takes_typing = listens or is_wanted or quiet > _TYPING_PATIENCE
+        if not takes_typing or (self.is_at_terminal and source.stream.is_in_background()):
             return
         if not source.redirected and (is_wanted or self.is_at_terminal):
             source.receive()

@@ -66,7 +66,7 @@ class Board:
     def _hurry_timer(self) -> None:
         """At the end of an interrupt: if ticks have piled up, the next need not wait for a poll."""
         if self.timer.arrears() > _HURRIED_ARREARS:
-            self._machine.cpu.request_stop()
+            self._machine.request_stop()
 
     def _input(self, port: int, size: int) -> int:
         self._machine.irreversible_events += 1
