@@ -7,6 +7,7 @@ import pytest
 from emu87.chips import find_chip
 from emu87.errors import ChipWarning
 from tests.machines.linux.guests import run
+from tests.tools import command_line
 
 ARGUMENTS = "0.1", "", "1e-4950 é"
 INPUT = b"2.5 7\n"
@@ -73,3 +74,11 @@ def test_unicorns_own_fpu_can_stand_in(build, tmp_path):
     code, output, _ = run(build("arithmetic.c", "-m32 "), tmp_path, unicorn_fpu=True)
     assert code == 41
     assert output.startswith("0xa.aaaaaaaaaaaaaabp-5 ")
+
+
+@pytest.mark.parametrize(("width", "notices"), [("-m32", 0), ("-m64", 1)])
+def test_the_statistics_say_once_if_a_program_computes_in_sse(build, width, notices):
+    command = command_line("run", "--stats", build("arithmetic.c", f"{width} "))
+    done = subprocess.run(command, input="", capture_output=True, text=True)
+    assert "fsqrt" in done.stderr
+    assert done.stderr.count("computes in SSE") == notices
