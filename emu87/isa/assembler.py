@@ -18,8 +18,7 @@ from emu87.isa.instruction import WAIT_BYTE, Instruction
 from emu87.isa.syntax import att, directives, intel, listings, statements
 from emu87.isa.syntax.definitions import DATA_ADDRESS, Definitions
 from emu87.isa.syntax.dialect import Dialect, mode_for
-from emu87.isa.syntax.intel import MNEMONICS as MNEMONICS
-from emu87.isa.syntax.intel import Written
+from emu87.isa.syntax.intel import MNEMONICS, Written
 from emu87.isa.syntax.listings import Line
 from emu87.isa.syntax.mnemonics import ALL_MNEMONICS
 from emu87.isa.syntax.numbers import untypeset

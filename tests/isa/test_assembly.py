@@ -6,10 +6,11 @@ import capstone
 import pytest
 
 import emu87
-from emu87.isa.assembler import MNEMONICS, assemble
+from emu87.isa.assembler import assemble
 from emu87.isa.decoder import decode
 from emu87.isa.disassembler import disassemble
 from emu87.isa.instruction import SEGMENT_NAMES, register_names
+from emu87.isa.syntax.intel import MNEMONICS
 from emu87.isa.table import UNDEFINED
 from tests.chip_bench import SNAN, real
 from tests.engines import nasm
