@@ -63,6 +63,7 @@ class Kernel:
             if way != "run":  # leave Unicorn as it comes
                 machine.cpu.engine.fields.no_exit_checks = False
                 machine.cpu.editor.uninstall()
+                machine.watchdog.nudges = False  # Unicorn may run a store twice if it is stopped
             if way == "attach":
                 emu87.attach(machine.uc, machine.chip.name)
             start = time.process_time()

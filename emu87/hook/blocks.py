@@ -1,7 +1,8 @@
 """A block of the guest's code in Unicorn's intermediate form, and the ways to change it."""
 
-from ctypes import addressof, c_bool, c_int, c_size_t
+from ctypes import addressof, c_bool, c_int, c_size_t, sizeof
 from functools import cached_property
+from itertools import islice
 
 from unicorn import UC_HOOK_BLOCK, UC_HOOK_CODE
 
@@ -16,6 +17,8 @@ from emu87.hook.internals import (
     Label,
     Op,
     Translation,
+    Translator,
+    Variable,
     code_bits,
     function,
     function_address,
@@ -29,7 +32,7 @@ EQUAL, NOT_EQUAL = 8, 9
 
 _ESCAPE = 0x0F
 _WIDE = 1  # the type of a 64-bit variable
-_HOOK_INPUTS = 4
+_HOOK_INPUTS, _NATIVE_STORE_INPUTS = 4, 5
 _MEMORY = Kind.LOAD_32, Kind.STORE_32, Kind.LOAD, Kind.STORE
 _FPU = range(CpuState.fpu.offset, CpuState.fpu.offset + CpuState.fpu.size)
 # The calls that are no part of any one instruction's work.
@@ -39,6 +42,11 @@ _SINGLE_STEP = "helper_single_step"
 
 def _callee(op: Op) -> int:
     return int(op.arguments[op.result_count + op.input_count]) if op.kind == Kind.CALL else 0
+
+
+def accesses_memory(op: Op) -> bool:
+    """The native engine may have put a call in place of a store."""
+    return op.kind in _MEMORY or (op.kind == Kind.CALL and op.input_count == _NATIVE_STORE_INPUTS)
 
 
 def _is_hook(op: Op) -> bool:
@@ -100,9 +108,13 @@ class Block:
 
     @cached_property
     def scratch(self) -> list[int]:
-        """Variables that are free between two instructions."""
+        """Variables that Unicorn has not used, and so are free even within an instruction."""
         new = function("tcg_temp_new_internal", c_size_t, c_size_t, c_int, c_bool)
-        return [new(self._translator, _WIDE, False) for _ in range(4)]
+        unused = self.state + Translator.from_address(self._translator).variable_count * sizeof(
+            Variable
+        )
+        offered = iter(lambda: new(self._translator, _WIDE, False), None)
+        return list(islice((variable for variable in offered if variable >= unused), 4))
 
     def variable(self, offset: int) -> int:
         """The one that stands for a field of the CPU's state."""
@@ -130,6 +142,8 @@ class Site:
     def __init__(self, block: Block, ops: list[Op], code: bytes) -> None:
         """`ops` ends with the operation that follows the instruction's own."""
         self.block, self.code, self._ops = block, code, ops
+        self.start = ops[0]
+        """It holds the address, and how the flags are computed, for going back to after a fault."""
         self.address: int = ops[0].arguments[0]
         self.ip: int = self.address - block.translation.code_base
         self.prefixes = read_prefixes(code, block.bits)
@@ -144,8 +158,11 @@ class Site:
         return bool(self.block.engine.hooks_at(UC_HOOK_CODE, self.address))
 
     @cached_property
-    def _work(self) -> list[Op]:
-        """A code hook's call, the check for a stop and the computing of the flags precede it."""
+    def work(self) -> list[Op]:
+        """The instruction's own operations, and the one after them.
+
+        A code hook's call, the check for a stop and the computing of the flags precede them.
+        """
         ops, first = self._ops, 1
         if self._is_hooked:
             first = 1 + next(place for place, op in enumerate(ops) if _is_hook(op))
@@ -158,8 +175,8 @@ class Site:
 
     @cached_property
     def _cursor(self) -> Op:
-        """What is emitted goes before this, which outlasts any removal of the work."""
-        return self.block.insert(self._work[0], Kind.DISCARD, self.block.scratch[0])
+        """What is emitted goes before this, which outlasts the work. It ends the first variable."""
+        return self.block.insert(self.work[0], Kind.DISCARD, self.block.scratch[0])
 
     def ahead(self) -> "Site":
         """The same instruction, for what must come before all that other edits emit."""
@@ -186,15 +203,15 @@ class Site:
     def rehearse(self) -> bool:
         """Emit a copy of the work as far as its helper's call, if it has one."""
         housekeeping = {0, *map(function_address, _HOUSEKEEPING)}
-        calls = [n for n, op in enumerate(self._work[:-1]) if _callee(op) not in housekeeping]
-        for op in self._work[: calls[0] + 1] if calls else ():
+        calls = [n for n, op in enumerate(self.work[:-1]) if _callee(op) not in housekeeping]
+        for op in self.work[: calls[0] + 1] if calls else ():
             copy = self.block.insert(self._cursor, op.kind, *op.arguments)
             copy.result_count, copy.input_count = op.result_count, op.input_count
         return bool(calls)
 
     def settle_flags(self) -> None:
         """Have the CPU's state say how the flags are computed, which the translator puts off."""
-        start, variable = self._ops[0], self.block.variable(CpuState.lazy_operation.offset)
+        start, variable = self.start, self.block.variable(CpuState.lazy_operation.offset)
         operation, cursor = start.arguments[1], self._cursor
         if self._is_hooked and operation != FLAGS_COMPUTED:
             # After a fault Unicorn would go back to the operation from before the hook, and so
@@ -210,7 +227,7 @@ class Site:
 
         What concerns the flags stays, since the translation of later instructions counts on it.
         """
-        block, work = self.block, self._work[:-1]
+        block, work = self.block, self.work[:-1]
         self._cursor  # noqa: B018
         rejection = function_address("helper_raise_exception")
         if rejected := [n for n, op in enumerate(work) if _callee(op) == rejection]:

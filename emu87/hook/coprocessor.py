@@ -138,7 +138,10 @@ class Coprocessor:
             fucomi,
         ):
             self.cpu.eflags = self.cpu.eflags  # Unicorn knows the instruction, and so computes them
-        return self._finish(len(instruction.code), leaves=bool(block.options & IS_STALE))
+        # The native engine of a machine drops the later WAITs of a block.
+        skips_waits = self.fast_path and self.fast_path.runner.hastens
+        leaves = block.options & IS_STALE or (skips_waits and self.stack.pending_exceptions())
+        return self._finish(len(instruction.code), bool(leaves))
 
     def _finish(self, length: int, leaves: bool) -> int:
         """The block is left at once if the instruction has patched it, or a stop is wanted."""

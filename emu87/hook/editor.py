@@ -8,6 +8,7 @@ So no code can run without having passed through here, and code that needs no ed
 import ctypes
 from collections.abc import Callable, Collection
 from ctypes import c_int, c_size_t, c_uint64
+from typing import Any
 
 from unicorn import UC_HOOK_BLOCK
 
@@ -37,6 +38,12 @@ LEAVE = -1
 
 OPCODE_COUNT = 2 * TWO_BYTE
 _CONSTANT_FUNCTION = "qemu_target_page_bits_min"
+_ANY_FORM = 2**32 - 1
+
+
+def in_memory(*digits: int) -> int:
+    """Forms of an opcode: a bit for each value of the upper five bits of its ModRM byte."""
+    return sum(0x010101 << digit for digit in digits)
 
 
 class Request(ctypes.Structure):
@@ -49,11 +56,11 @@ class Editor:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.request = Request()
-        self.edited_opcodes = (ctypes.c_bool * OPCODE_COUNT)()
-        """The native engine brings a block to Python only if it holds one of these."""
+        self.edited_opcodes = (ctypes.c_uint32 * OPCODE_COUNT)()
+        """The forms that have an edit. The native engine brings no other block to Python."""
         self.on_block = Callback(self._edit_block, self._spoil_block)
         self.on_request = Callback(self._serve_request, self._fail_request)
-        self._edits: dict[Edit, Collection[int]] = {}
+        self._edits: dict[Edit, tuple[Collection[int], int]] = {}
         self._actions: list[Action] = []
         self._hook = 0
         self._pristine_table = b""
@@ -80,9 +87,11 @@ class Editor:
         self._hook = 0
         engine.forget_translations()
 
-    def add(self, edit: Edit, opcodes: Collection[int] = range(OPCODE_COUNT)) -> None:
+    def add(
+        self, edit: Edit, opcodes: Collection[int] = range(OPCODE_COUNT), forms: int = _ANY_FORM
+    ) -> None:
         """Edits are made in the order in which they were added."""
-        self._edits[edit] = opcodes
+        self._edits[edit] = opcodes, forms
         self._take_stock()
 
     def remove(self, edit: Edit) -> None:
@@ -132,8 +141,11 @@ class Editor:
         return node
 
     def _take_stock(self) -> None:
-        edited = {opcode for opcodes in self._edits.values() for opcode in opcodes}
-        self.edited_opcodes[:] = [opcode in edited for opcode in range(OPCODE_COUNT)]
+        edited: list[Any] = [0] * OPCODE_COUNT
+        for opcodes, forms in self._edits.values():
+            for opcode in opcodes:
+                edited[opcode] |= forms
+        self.edited_opcodes[:] = edited
         if self._hook:
             self.engine.forget_translations()
 
@@ -142,9 +154,9 @@ class Editor:
         block = Block(self.engine)
         block.remove_unwanted_hooks()
         for site in block.sites():
-            if self.edited_opcodes[site.opcode]:
-                for edit, opcodes in list(self._edits.items()):
-                    if site.opcode in opcodes:
+            if form := self.edited_opcodes[site.opcode] & 1 << (site.operands[0] >> 3):
+                for edit, (opcodes, forms) in list(self._edits.items()):
+                    if site.opcode in opcodes and form & forms:
                         edit(site)
         return True
 

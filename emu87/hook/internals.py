@@ -218,7 +218,9 @@ class Kind(IntEnum):
     BARRIER = 4
     SET_32 = 6
     PUT_16 = 15
+    COPY = 63
     SET = 64
+    CHOOSE = 66
     GET_SIGNED_32 = 72
     GET = 73
     PUT = 77
@@ -229,6 +231,7 @@ class Kind(IntEnum):
     BRANCH_IF = 103
     INSTRUCTION = 129
     EXIT = 130
+    JUMP = 132
     LOAD_32 = 133
     STORE_32 = 134
     LOAD = 135

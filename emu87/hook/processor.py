@@ -28,7 +28,7 @@ from emu87.hook.editor import LEAVE, STAY, Edit, Editor
 from emu87.hook.engine import Engine
 from emu87.hook.guest import GuestCpu
 from emu87.hook.internals import INTERRUPT_SHADOW, RING_3, SSE_ENABLED, address_of
-from emu87.hook.mends import MENDS
+from emu87.hook.mends import mend
 from emu87.hook.sse import Sse
 from emu87.hook.vectors import INVALID_OPCODE
 from emu87.isa.instruction import CS
@@ -72,9 +72,10 @@ class Processor(GuestCpu):
         # Unicorn's checks after each memory access would let `request_stop` cut an instruction
         # in two. Without them it waits for the end of a block.
         engine.fields.no_exit_checks = True
-        for edit, opcodes in MENDS.items():
-            self.editor.add(edit, opcodes)
+        mend(self.editor, bits)
         self.sse = Sse(self.editor)
+        if self._fast_path:
+            self._fast_path.runner.hastens = True
         self.coprocessor.install(serves)
         self._hook_interrupts()
         self.coprocessor.stack.initialise()

@@ -46,7 +46,7 @@ _SAMPLE = bytes.fromhex(
     "d902 d91a"  # fld dword [rdx]; fstp dword [rdx]
     "4821c8 0f6ec0"  # and rax, rcx; movd mm0, eax
     "4809c8 f20f5ec0"  # or rax, rcx; divsd xmm0, xmm0
-    "0fa3c8 e000"  # bt eax, ecx; loopne $ + 2
+    "480f44c1 0fa3c8 e000"  # cmovz rax, rcx; bt eax, ecx; loopne $ + 2
 )
 _KERNEL_MODE = 2
 _CPU_SIZE, _ENGINE_SIZE, _TRANSLATOR_SIZE = 0xA000, 0x3900, 0xA000
@@ -233,7 +233,7 @@ class _Survey:
             for number, variable in enumerate(found)
             if number
         }
-        fields = *range(0, 128, 8), CpuState.lazy_operation.offset, CpuState.arithmetic_flags.offset
+        fields = *range(0, 128, 8), *range(144, CpuState.lazy_operation.offset + 1, 8)
         _require(globals_.keys() >= {*fields}, "the translator's variables")
         self._check_ops(translator + Layout(0, 0, variables, {}).ops)
         return variables, globals_
@@ -244,7 +244,8 @@ class _Survey:
             ops.append(self._read(Op, address))
             address = ops[-1].next
         by_kind = {op.kind: op for op in reversed(ops)}
-        unused = {Kind.BARRIER, Kind.GET, Kind.GET_SIGNED_32}
+        # The numbers of these lie between those of kinds that are seen.
+        unused = {Kind.BARRIER, Kind.GET, Kind.GET_SIGNED_32, Kind.JUMP}
         _require(by_kind.keys() >= set(Kind) - unused, "the intermediate code")
         call, start = by_kind[Kind.CALL], _CODE + len(_FAULTS)
         check = internals.function_address("helper_check_exit_request")

@@ -30,8 +30,8 @@ INLINE Screening propagate(Real a, Real b, Real *result, Context *context)
                    : are_both ? b.significand > a.significand
                               : b.kind == NOT_A_NUMBER;
     *result = takes_b ? b : a;
-    context->flags |= context->is_early || is_signaling(a) || is_signaling(b) ? IE : 0;
-    if (context->is_early)
+    context->flags |= is_early(context) || is_signaling(a) || is_signaling(b) ? IE : 0;
+    if (is_early(context))
         return are_equal && a.negative != b.negative ? REFUSED : ANSWERED;
     result->significand |= QUIET_BIT;
     return ANSWERED;
@@ -43,7 +43,7 @@ INLINE Screening screen(Real a, Real b, Real *result, Context *context)
     const unsigned kinds = a.kind | b.kind;
     if (!unlikely(kinds))
         return PASSED;
-    if (!context->is_thorough || (context->is_early && kinds & (DENORMAL | UNSUPPORTED | EMPTY)))
+    if (!context->is_thorough || (is_early(context) && kinds & (DENORMAL | UNSUPPORTED | EMPTY)))
         return REFUSED;
     if (kinds & (UNSUPPORTED | EMPTY)) {
         context->flags |= kinds & EMPTY ? STACK_FAULT : 0;
@@ -58,7 +58,7 @@ INLINE Screening screen(Real a, Real b, Real *result, Context *context)
 
 INLINE bool is_projective(const Context *context)
 {
-    return context->is_early && !(context->control & AFFINE);
+    return is_early(context) && !(context->control & AFFINE);
 }
 
 /* In magnitude, of two that are not zeros. */
@@ -83,7 +83,7 @@ INLINE unsigned compare(Real a, Real b, Context *context)
 
 INLINE bool add(Real a, Real b, Real *sum, Context *context)
 {
-    const bool cancelled_sign = context->rounding == DOWNWARD;
+    const bool cancelled_sign = (context->control & ROUNDING) == DOWNWARD;
     if (unlikely((a.kind | b.kind) & INFINITE)) {
         *sum = a.kind == INFINITE ? a : b;
         bool is_invalid = a.kind == b.kind && (a.negative != b.negative || is_projective(context));
@@ -96,19 +96,20 @@ INLINE bool add(Real a, Real b, Real *sum, Context *context)
         sum->negative = a.negative == b.negative ? a.negative : cancelled_sign;
         return true;
     }
-    const bool is_swapped = is_smaller(a, b);
+    /* Which is the larger is as good as random, so masks choose. */
     const int gap = a.exponent - b.exponent;
-    uint64_t addend = is_swapped ? a.significand : b.significand, rest = 0;
-    *sum = is_swapped ? b : a;
-    shift_right(&addend, &rest, gap < 0 ? -gap : gap);
+    const uint64_t swap = opaque(-(uint64_t)(gap - (a.significand < b.significand) < 0));
+    const uint64_t difference = (a.significand ^ b.significand) & swap;
+    uint64_t addend = b.significand ^ difference, rest = 0;
+    *sum = (Real){a.significand ^ difference, a.exponent - (gap & swap), a.negative};
+    shift_right(&addend, &rest, (gap ^ swap) - swap);
 
     if (a.negative == b.negative) {
-        if ((sum->significand += addend) < addend) {
-            rest = sum->significand << 63 | rest >> 1 | (rest & 1);
-            sum->significand = sum->significand >> 1 | INTEGER_BIT, sum->exponent++;
-        }
-        return round_real(sum, rest, context);
+        const uint64_t total = sum->significand + addend, carry = opaque(total < addend);
+        sum->significand = total >> carry | INTEGER_BIT, sum->exponent += carry;
+        return round_real(sum, (total & carry) << 63 | rest >> carry | (rest & 1), context);
     }
+    sum->negative ^= swap & 1;
     uint64_t upper = sum->significand - addend - (rest != 0), lower = -rest;
     if (unlikely(!upper)) {
         if (!lower) {
@@ -133,7 +134,7 @@ INLINE bool multiply(Real a, Real b, Real *product, Context *context)
     }
     if (unlikely(!upper))
         return true;
-    const unsigned shift = !(upper >> 63);
+    const unsigned shift = opaque(~upper >> 63);
     product->significand = upper << shift | (lower >> 63 & shift);
     product->exponent = a.exponent + b.exponent - BIAS + 1 - shift;
     return round_real(product, lower << shift, context);
@@ -166,10 +167,11 @@ INLINE bool divide(Real a, Real b, Real *quotient, Context *context)
             *quotient = infinity(quotient->negative);
         return context->is_thorough || is_zero(*quotient);
     }
-    const bool borrow = a.significand < b.significand;
+    const uint64_t borrow = opaque(a.significand < b.significand), whole = 1 - borrow;
     uint64_t remainder;
     quotient->significand =
-        divide_wide((uint128_t)a.significand << 63 << borrow, b.significand, &remainder);
+        divide_wide((uint128_t)(a.significand >> whole) << 64 | (a.significand & whole) << 63,
+                    b.significand, &remainder);
     quotient->exponent = a.exponent - b.exponent + BIAS - borrow;
     /* No quotient lies exactly halfway. */
     return round_real(quotient, (remainder > b.significand / 2) * HALF | (remainder != 0), context);

@@ -9,6 +9,7 @@ enum { KEEPS_REGISTERS = 2 }; /* of a call */
 typedef struct {
     Runner *runner;
     Translation *translation;
+    bool has_waited;                     /* no x87 exception can be pending here */
     uint64_t scratch[SCRATCH_VARIABLES]; /* all 0 until they are needed */
 } Block;
 
@@ -27,10 +28,11 @@ INLINE bool calls(const Op *op, const void *function)
            op->arguments[op->result_count + op->input_count] == (uintptr_t)function;
 }
 
+/* NULL finds any. */
 static Op *find_call(const Site *site, const void *function)
 {
     for (Op *op = site->start; op != site->end; op = op->next)
-        if (calls(op, function))
+        if (function ? calls(op, function) : op->kind == CALL)
             return op;
     return NULL;
 }
@@ -76,13 +78,14 @@ static uint64_t emit_constant(const Site *site, unsigned scratch_number, uint64_
     return emit(site, SET, scratch(site->block, scratch_number), value, 0)->arguments[0];
 }
 
-static void emit_call(const Site *site, const void *function, unsigned options, unsigned count,
-                      const uint64_t *inputs)
+static Op *emit_call(const Site *site, const void *function, unsigned options, unsigned count,
+                     const uint64_t *inputs)
 {
     Op *op = emit(site, CALL, 0, 0, 0);
     op->input_count = count;
     memcpy(op->arguments, inputs, count * sizeof *inputs);
     op->arguments[count] = (uintptr_t)function, op->arguments[count + 1] = options;
+    return op;
 }
 
 /* Unicorn has put a call of the block hooks in every block, for the sake of ours. */

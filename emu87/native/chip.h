@@ -19,6 +19,11 @@ typedef struct {
     bool is_thorough;
 } Step;
 
+INLINE CpuState *cpu_of(Step step)
+{
+    return (CpuState *)((char *)step.stack - offsetof(CpuState, fpu));
+}
+
 INLINE unsigned physical(const Stack *stack, unsigned i)
 {
     return (stack->top + i) & 7;
@@ -40,32 +45,37 @@ INLINE Register contents(const Stack *stack, unsigned i)
     return (Register){source->significand, source->sign_and_exponent};
 }
 
-INLINE Real operand(const Stack *stack, unsigned i)
+/* ST(i). Only a quick handler declines, if that is not an ordinary number. */
+INLINE bool read_register(Step step, unsigned i, Real *x)
 {
-    Real x = unpack(contents(stack, i));
-    x.kind |= is_empty(stack, i) ? EMPTY : 0;
-    return x;
+    if (unlikely(is_empty(step.stack, i) && !step.is_thorough))
+        return false;
+    *x = unpack(contents(step.stack, i));
+    if (unlikely(step.is_thorough && is_empty(step.stack, i)))
+        x->kind |= EMPTY;
+    return step.is_thorough || !unlikely(x->kind);
 }
 
-INLINE void write_register(Stack *stack, unsigned i, Register value)
+INLINE void fill(Stack *stack, unsigned physical, Register value)
 {
-    unsigned target = physical(stack, i);
-    stack->registers[target].significand = value.significand;
-    stack->registers[target].sign_and_exponent = value.sign_and_exponent;
-    stack->empty[target] = false;
+    stack->registers[physical].significand = value.significand;
+    stack->registers[physical].sign_and_exponent = value.sign_and_exponent;
+    stack->empty[physical] = false;
 }
 
 INLINE void push(Stack *stack, Register value)
 {
-    stack->top = physical(stack, 7);
-    write_register(stack, 0, value);
+    const unsigned top = physical(stack, 7);
+    stack->top = top;
+    fill(stack, top, value);
 }
 
-INLINE void pop(Stack *stack, unsigned count)
+/* `top` is passed in because a load waits, on some hosts, until it is known where all earlier
+ * stores go. For the same reason no store's address depends on a result. */
+INLINE void pop(Stack *stack, unsigned top, unsigned count)
 {
     if (!count)
         return;
-    unsigned top = stack->top;
     stack->empty[top] = stack->empty[(top + count - 1) & 7] = true; /* two at most */
     stack->top = (top + count) & 7;
 }
@@ -85,25 +95,20 @@ INLINE bool holds_interrupts_back(const Runner *runner)
     return runner->chip.has_interrupt_mask && runner->cpu->fpu.control & INTERRUPT_MASK;
 }
 
-INLINE void load_control(const Runner *runner, unsigned word)
+INLINE void load_control(Step step, unsigned word)
 {
-    Stack *stack = &runner->cpu->fpu;
+    const Runner *runner = step.runner;
+    Stack *stack = step.stack;
     stack->control = (word & runner->chip.writable_control) | runner->chip.control_ones;
-    stack->flags &= ~(ERROR_SUMMARY | BUSY);
+    if (unlikely(stack->flags & (ERROR_SUMMARY | BUSY)))
+        stack->flags &= ~(ERROR_SUMMARY | BUSY);
     if (unlikely(has_unmasked_flag(stack)))
         stack->flags |= ERROR_SUMMARY | (holds_interrupts_back(runner) ? 0 : BUSY);
 }
 
 INLINE Context context_of(Step step)
 {
-    static const uint8_t dropped[2][4] = {{40, 0, 11, 0}, {40, 40, 11, 0}};
-    const unsigned control = step.stack->control, is_early = step.runner->chip.has_early_arithmetic;
-    return (Context){dropped[is_early][control >> 8 & 3],
-                     control >> 10 & 3,
-                     control,
-                     TOP_EXPONENT,
-                     is_early,
-                     step.is_thorough};
+    return (Context){&step.runner->chip, step.stack->control, TOP_EXPONENT, step.is_thorough};
 }
 
 /* Unmasked responses are Python's. A quick handler raises only PE, and knows it to be masked. */
@@ -115,9 +120,12 @@ INLINE bool may_report(Step step, unsigned flags)
 
 INLINE void report(Step step, unsigned flags)
 {
-    unsigned cleared = flags >> 16 | step.runner->chip.always_writes_c1 * C1;
+    unsigned cleared = flags >> 16 | step.runner->always_cleared;
     step.stack->flags = (step.stack->flags & ~cleared) | flags;
-    step.runner->outcomes[flags & EXCEPTIONS]++;
+    if (step.is_thorough && unlikely(flags & EXCEPTIONS & ~PE))
+        step.runner->outcomes[flags & EXCEPTIONS]++;
+    else
+        step.runner->outcomes[PE] += (flags & PE) / PE;
     step.runner->raised = flags;
 }
 
@@ -127,9 +135,10 @@ INLINE bool deliver(Step step, Register result, unsigned flags, unsigned i)
 {
     if (!may_report(step, flags))
         return false;
+    const unsigned top = step.stack->top;
     report(step, flags);
-    write_register(step.stack, i, result);
-    pop(step.stack, step.in.pops);
+    fill(step.stack, (top + i) & 7, result);
+    pop(step.stack, top, step.in.pops);
     return true;
 }
 
@@ -142,8 +151,8 @@ INLINE bool deliver_by_push(Step step, Register result, unsigned flags)
     }
     if (!may_report(step, flags))
         return false;
-    report(step, flags);
     push(step.stack, result);
+    report(step, flags);
     return true;
 }
 
@@ -160,7 +169,7 @@ RARE const uint8_t *load_with_care(Runner *runner, unsigned mode, uint64_t addre
     uint8_t bytes[LONGEST_OPERAND]; /* a hook may start a nested run, which uses the runner's */
     for (unsigned done = 0, piece; done < size; done += piece) {
         piece = piece_of(size - done);
-        const uint8_t *host = readable(runner, mode, address + done, piece);
+        const uint8_t *host = readable(runner, runner->cpu, mode, address + done, piece);
         write_bytes(bytes + done, piece,
                     host ? read_bytes(host, piece)
                          : load_through_unicorn(runner, address + done, piece, caller));
@@ -172,7 +181,8 @@ RARE const uint8_t *load_with_care(Runner *runner, unsigned mode, uint64_t addre
 /* NULL declines. */
 INLINE const uint8_t *load(Step step, unsigned size)
 {
-    const uint8_t *host = readable(step.runner, step.in.privilege_mode, step.address, size);
+    const uint8_t *host =
+        readable(step.runner, cpu_of(step), step.in.privilege_mode, step.address, size);
     if (host || !step.is_thorough)
         return host;
     return load_with_care(step.runner, step.in.privilege_mode, step.address, size, step.caller);
@@ -182,8 +192,9 @@ INLINE const uint8_t *load(Step step, unsigned size)
 INLINE bool store(Step step, const void *bytes, unsigned size)
 {
     const unsigned mode = step.in.privilege_mode;
-    uint8_t *host =
-        size <= LONGEST_STORE ? writable(step.runner, mode, step.address, size, 0) : NULL;
+    uint8_t *host = size <= LONGEST_STORE
+                        ? writable(step.runner, cpu_of(step), mode, step.address, size, 0)
+                        : NULL;
     if (!host && !step.is_thorough)
         return false;
     for (unsigned done = 0, piece; done < size; done += piece) {

@@ -8,6 +8,7 @@
 #include "blocks.h"
 #include "decoder.h"
 #include "handlers.h"
+#include "haste.h"
 
 enum { TWO_BYTE = 0x100, ACCESS_FETCH = 2 };
 
@@ -68,37 +69,35 @@ static void edit_x87(Site *site, Reader reader, const uint8_t *code)
     if (traps || reader.next - code > LONGEST_INSTRUCTION)
         return;
 
+    /* Python leaves the block where an exception becomes pending, so a second WAIT finds none. */
+    const bool has_waited = site->block->has_waited;
+    const Action action = runner->opcodes[in.number].action;
+    if (in.number == WAIT_NUMBER || (action && action < FIRST_CONTROL_ACTION))
+        site->block->has_waited = runner->hastens && !runner->probes;
+    else if (action != DO_fnstsw && action != DO_fnstcw)
+        site->block->has_waited = false;
+    if (in.number == WAIT_NUMBER && has_waited && !reader.is_locked) {
+        settle_flags(site);
+        remove_fpu_work(site);
+        return;
+    }
+
     Handler *handler =
         reader.is_locked ? leave_to_python : handler_of(in, runner->opcodes[in.number]);
-    uint64_t inputs[] = {0, 0, 0, scratch(site->block, 3), scratch(site->block, 4)};
     settle_flags(site);
-    if (address.bits)
-        emit_address(site, address, inputs[3], inputs[4]);
-    inputs[0] = emit_constant(site, 0, (uintptr_t)runner);
-    inputs[1] = emit_constant(site, 1, read_bytes(&in, sizeof in));
-    inputs[2] = emit_constant(site, 2, site->ip);
-    emit_call(site, handler, 0, address.bits ? 5 : 3, inputs);
-    remove_fpu_work(site);
-}
-
-static void take_stores(Site *site)
-{
-    static void *const stores[] = {store_1, store_2, store_4, store_8};
-    for (Op *op = site->start; op != site->end;) {
-        /* The last argument holds the size, then anything unusual, and in its lowest bits the TLB.
-         */
-        unsigned manner = op->arguments[2] >> 4, mode = op->arguments[2] & 15;
-        if ((op->kind != STORE && op->kind != STORE_32) || manner > 3 ||
-            mode != privilege_mode(site->block->translation->hflags)) {
-            op = op->next;
-            continue;
-        }
-        site->cursor = op;
-        uint64_t inputs[] = {emit_constant(site, 0, (uintptr_t)site->block->runner),
-                             op->arguments[1], op->arguments[0], emit_constant(site, 1, mode)};
-        emit_call(site, stores[manner], KEEPS_REGISTERS, 4, inputs);
-        op = remove_op(site->block, op);
+    const uint64_t offset = scratch(site->block, 3), linear = scratch(site->block, 4);
+    const uint64_t base = emit_constant(site, 1, (uintptr_t)runner);
+    if (address.bits) {
+        emit_address(site, address, offset, linear);
+        emit(site, PUT, offset, base, offsetof(Runner, current.offset));
+        emit(site, PUT, linear, base, offsetof(Runner, current.address));
     }
+    const uint64_t instruction = emit_constant(site, 2, read_bytes(&in, sizeof in));
+    emit(site, PUT, instruction, base, offsetof(Runner, current.instruction));
+    emit(site, PUT, emit_constant(site, 0, site->ip), base, offsetof(Runner, current.ip));
+    emit_call(site, handler, 0, address.bits ? 4 : 3,
+              (uint64_t[]){base, runner->state, instruction, linear});
+    remove_fpu_work(site);
 }
 
 /* Copies a block's code, and notes where it lies. Unicorn has just read it, so the TLB knows. */
@@ -167,15 +166,25 @@ static int edit_block(Runner *runner, const void *other_key)
         Reader reader = read_prefixes(own_code, bits);
         unsigned opcode =
             *reader.next == TWO_BYTE_ESCAPE ? TWO_BYTE + reader.next[1] : *reader.next;
-        needs_python |= runner->edited_opcodes[opcode];
-        if (runner->edits_x87 && (is_escape(*reader.next) || opcode == WAIT_BYTE))
+        const uint8_t modrm = reader.next[1 + (opcode >= TWO_BYTE)];
+        needs_python |= runner->edited_opcodes[opcode] >> (modrm >> 3) & 1;
+        if (runner->edits_x87 && (is_escape(*reader.next) || opcode == WAIT_BYTE)) {
             edit_x87(&site, reader, own_code);
-        else if (runner->takes_stores)
+            continue;
+        }
+        block.has_waited &= !find_call(&site, NULL);
+        if (runner->takes_stores)
             take_stores(&site);
+        if (runner->takes_stores && reader.next == own_code)
+            take_far_transfer(&site);
     }
     if (needs_python)
         runner->on_block();
     if (runner->probes)
         edit_for_probes((Site){&block, .end = first}, code, bits);
+    if (runner->hastens) {
+        check_for_stop_inline(&block);
+        go_straight_on(&block, last);
+    }
     return true;
 }

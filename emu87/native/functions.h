@@ -13,10 +13,10 @@ typedef struct {
     Real x, y;           /* ST(0) and ST(1) */
     Real result, pushed; /* `pushed` is for the instructions that push */
     Context context;
-    bool early, flawed;
+    bool early;
 } Call;
 
-static bool round_to_integer(Call *call)
+INLINE bool round_to_integer(Call *call)
 {
     uint64_t magnitude;
     call->result = call->x;
@@ -28,7 +28,7 @@ static bool round_to_integer(Call *call)
     return true;
 }
 
-static bool scale(Call *call)
+INLINE bool scale(Call *call)
 {
     const Real x = call->x, power = call->y;
     call->result = x;
@@ -50,7 +50,7 @@ static bool scale(Call *call)
     return round_in_full(&call->result, &call->context);
 }
 
-static bool extract(Call *call)
+INLINE bool extract(Call *call)
 {
     const Real x = call->x;
     call->result = call->pushed = x;
@@ -63,14 +63,14 @@ static bool extract(Call *call)
     return true;
 }
 
-static bool remainder_of(Call *call, bool nearest)
+INLINE bool remainder_of(Call *call, bool nearest)
 {
     Real x = call->x, y = call->y;
     int gap = is_zero(x) || y.kind == INFINITE ? -2 : x.exponent - y.exponent;
     uint64_t quotient = 0, rest;
     if (x.kind == INFINITE || is_zero(y))
         return !call->early && invalid(&call->result, &call->context);
-    if (call->flawed && risks_fdiv_flaw(y))
+    if (call->context.chip->has_fdiv_flaw && risks_fdiv_flaw(y))
         return false;
     call->result = x;
     /* A long reduction takes several steps: as the later chips' silicon does, or of 63 bits. */
@@ -96,16 +96,16 @@ static bool remainder_of(Call *call, bool nearest)
 }
 
 /* At full precision, and in range. */
-static bool conclude(Call *call, Wide value, Real *result)
+INLINE bool conclude(Call *call, Wide value, Real *result)
 {
-    Context context = {0, call->context.rounding, .top_exponent = TOP_EXPONENT};
+    Context context = {call->context.chip, call->context.control | EXTENDED, TOP_EXPONENT};
     if (!round_if_certain(value, result, &context))
         return false;
     call->context.flags = (call->context.flags & ~C1) | context.flags;
     return true;
 }
 
-static bool exponential(Call *call)
+INLINE bool exponential(Call *call)
 {
     const Real x = call->x;
     call->result = x;
@@ -121,12 +121,12 @@ static bool exponential(Call *call)
 }
 
 /* Whether one of two factors is a zero or an infinity, so that the other's size does not matter. */
-static bool is_trivial_product(Real a, Real b)
+INLINE bool is_trivial_product(Real a, Real b)
 {
     return is_zero(a) || is_zero(b) || (a.kind | b.kind) & INFINITE;
 }
 
-static bool logarithm(Call *call)
+INLINE bool logarithm(Call *call)
 {
     const Real x = call->x, y = call->y;
     if (x.negative && !is_zero(x))
@@ -141,11 +141,12 @@ static bool logarithm(Call *call)
     if (is_zero(x) && !is_trivial_product(y, y))
         call->context.flags = ZE;
     if (!is_trivial_product(power, y))
-        call->context.flags |= PE, call->context.dropped = 0, call->context.is_thorough = false;
+        call->context.flags |= PE, call->context.control |= EXTENDED,
+            call->context.is_thorough = false;
     return multiply(y, power, &call->result, &call->context);
 }
 
-static bool logarithm_of_1_plus(Call *call)
+INLINE bool logarithm_of_1_plus(Call *call)
 {
     const Real x = call->x, y = call->y;
     if (is_trivial_product(x, y))
@@ -154,7 +155,7 @@ static bool logarithm_of_1_plus(Call *call)
            conclude(call, wide_product(wide_of(y), log2_of_1_plus(x)), &call->result);
 }
 
-static bool angle(Call *call)
+INLINE bool angle(Call *call)
 {
     const Real x = call->x, y = call->y;
     call->result = zero(y.negative);
@@ -167,7 +168,7 @@ static bool angle(Call *call)
     return !eighths || conclude(call, turned, &call->result);
 }
 
-static bool circular(Call *call, Action action)
+INLINE bool circular(Call *call, Action action)
 {
     const Real x = call->x;
     if (x.kind == INFINITE) {
@@ -184,7 +185,7 @@ static bool circular(Call *call, Action action)
            (action != DO_fsincos || conclude(call, sine(reduced, 1), &call->pushed));
 }
 
-static bool early_logarithm(Call *call, const Rom *rom, bool of_1_plus)
+INLINE bool early_logarithm(Call *call, const Rom *rom, bool of_1_plus)
 {
     const Real x = call->x, y = call->y;
     if (of_1_plus ? !is_zero(x) && !is_smaller(x, FYL2XP1_LIMIT)
@@ -199,7 +200,7 @@ static bool early_logarithm(Call *call, const Rom *rom, bool of_1_plus)
 }
 
 /* Python has the operands for which the answer may be wrong, since it warns of those. */
-static bool early_transcendental(Call *call, const Rom *rom, Action action)
+INLINE bool early_transcendental(Call *call, const Rom *rom, Action action)
 {
     const Real x = call->x, y = call->y;
     call->result = action == DO_fpatan ? y : x, call->pushed = ONE;
@@ -221,7 +222,7 @@ static bool early_transcendental(Call *call, const Rom *rom, Action action)
     }
 }
 
-static bool evaluate(Call *call, const Rom *rom, Action action)
+INLINE bool evaluate(Call *call, const Rom *rom, Action action)
 {
     if (call->early && action >= DO_f2xm1)
         return early_transcendental(call, rom, action);
@@ -239,15 +240,15 @@ static bool evaluate(Call *call, const Rom *rom, Action action)
     }
 }
 
-RARE bool run_function(Step step)
+INLINE bool run_function(Step step)
 {
     const Action action = step.action;
     const bool reduces = action == DO_fprem || action == DO_fprem1;
     const bool pushes = action == DO_fxtract || action == DO_fptan || action == DO_fsincos;
     const bool reads_y = step.in.pops || action == DO_fscale || reduces;
-    Call call = {operand(step.stack, 0), operand(step.stack, reads_y), .context = context_of(step),
-                 .early = step.runner->chip.has_early_arithmetic,
-                 .flawed = step.runner->chip.has_fdiv_flaw};
+    Call call = {.context = context_of(step), .early = step.runner->chip.has_early_arithmetic};
+    read_register(step, 0, &call.x);
+    read_register(step, reads_y, &call.y);
     if ((pushes && is_full(step.stack)) || (call.early && (call.x.kind | call.y.kind)))
         return false;
     if (screen(call.x, call.y, &call.result, &call.context) == ANSWERED)

@@ -8,20 +8,19 @@
 
 #include "x87.h"
 
-INLINE bool run(Step step, uint64_t ip, uint64_t offset)
+INLINE bool run(Step step, const Current *current)
 {
-    const CpuState *cpu = step.runner->cpu;
-    Stack *stack = step.stack;
+    const CpuState *cpu = cpu_of(step);
     if (unlikely(!perform(step)))
         return false;
     step.runner->executed[step.in.number]++;
     if (step.action < FIRST_CONTROL_ACTION) {
-        stack->last_opcode = step.in.number;
-        stack->code_selector = cpu->segments[CS].selector;
-        stack->code_offset = ip + step.in.pointer_offset;
+        step.stack->last_opcode = step.in.number;
+        step.stack->code_selector = cpu->segments[CS].selector;
+        step.stack->code_offset = current->ip + current->instruction.pointer_offset;
         if (step.size) {
-            stack->data_selector = cpu->segments[step.in.segment].selector;
-            stack->data_offset = offset;
+            step.stack->data_selector = cpu->segments[current->instruction.segment].selector;
+            step.stack->data_offset = current->offset;
         }
     }
     return true;
@@ -32,36 +31,23 @@ INLINE bool is_pending(const Runner *runner)
     return has_unmasked_flag(&runner->cpu->fpu) && !holds_interrupts_back(runner);
 }
 
-/* Returns false, having changed nothing, if the instruction is Python's. */
-RARE bool try_thoroughly(Runner *runner, Instruction in, uint64_t ip, uint64_t offset,
-                         uint64_t address, uintptr_t caller)
+RARE void run_thoroughly(Runner *runner, CpuState *cpu, uintptr_t caller)
 {
+    const Current current = runner->current; /* a hook may start a nested run */
+    const Instruction in = current.instruction;
     const Opcode opcode = runner->opcodes[in.number];
-    Stack *stack = &runner->cpu->fpu;
-    if (runner->stands_aside || stack->beliefs || stack->standing != LEFT_BY_CHIP ||
-        is_pending(runner))
-        return false;
-    runner->cpu->ip = ip; /* for Unicorn's hooks and faults */
-    if (in.number == WAIT_NUMBER)
-        return true;
-    if (!run((Step){runner, stack, in, address, caller, opcode.action, opcode.size, true}, ip,
-             offset))
-        return false;
+    const Step step = {runner, &cpu->fpu,     in,          current.address,
+                       caller, opcode.action, opcode.size, true};
+    cpu->ip = current.ip; /* for Unicorn's hooks and faults */
+    if (runner->stands_aside || cpu->fpu.beliefs || cpu->fpu.standing != LEFT_BY_CHIP ||
+        is_pending(runner) || (in.number != WAIT_NUMBER && !run(step, &current)))
+        ask_python(runner, runner->x87_action, current.ip, in.length, caller);
     runner->operand_size = 0;
-    return true;
-}
-
-RARE void run_thoroughly(Runner *runner, Instruction in, uint64_t ip, uint64_t offset,
-                         uint64_t address, uintptr_t caller)
-{
-    if (!try_thoroughly(runner, in, ip, offset, address, caller))
-        ask_python(runner, runner->x87_action, ip, in.length, caller);
 }
 
 /* No tag is wrong, Python need not look, nothing is pending, and PE is masked. */
-INLINE bool is_quiet(const Runner *runner)
+INLINE bool is_quiet(const Runner *runner, const Stack *stack)
 {
-    const Stack *stack = &runner->cpu->fpu;
     return (read_bytes(stack, 4) & 0xFF00FFFF) == runner->quick_key &&
            !((stack->flags | PE) & ~stack->control & EXCEPTIONS);
 }
@@ -80,31 +66,28 @@ INLINE bool is_quiet(const Runner *runner)
 /* clang-format on */
 
 #define AS_HANDLER(name, size)                                                                     \
-    static void name##_##size(Runner *runner, Instruction in, uint64_t ip, uint64_t offset,        \
-                              uint64_t address)                                                    \
+    static void name##_##size(Runner *runner, CpuState *cpu, Instruction in, uint64_t address)     \
     {                                                                                              \
-        Step step = {runner, &runner->cpu->fpu, in, address, 0, DO_##name, size, false};           \
-        if (unlikely(!is_quiet(runner) || !run(step, ip, offset)))                                 \
-            run_thoroughly(runner, in, ip, offset, address, CALLER);                               \
+        Step step = {runner, &cpu->fpu, in, address, 0, DO_##name, size};                          \
+        if (unlikely(!is_quiet(runner, &cpu->fpu) || !run(step, &runner->current)))                \
+            run_thoroughly(runner, cpu, CALLER);                                                   \
     }
 QUICK_HANDLERS(AS_HANDLER)
 
-static void any_instruction(Runner *runner, Instruction in, uint64_t ip, uint64_t offset,
-                            uint64_t address)
+static void any_instruction(Runner *runner, CpuState *cpu, Instruction in, uint64_t address)
 {
-    run_thoroughly(runner, in, ip, offset, address, CALLER);
+    run_thoroughly(runner, cpu, CALLER);
 }
 
-static void fwait(Runner *runner, Instruction in, uint64_t ip, uint64_t offset, uint64_t address)
+static void fwait(Runner *runner, CpuState *cpu, Instruction in, uint64_t address)
 {
-    if (unlikely(!is_quiet(runner)))
-        run_thoroughly(runner, in, ip, offset, address, CALLER);
+    if (unlikely(!is_quiet(runner, &cpu->fpu)))
+        run_thoroughly(runner, cpu, CALLER);
 }
 
-static void leave_to_python(Runner *runner, Instruction in, uint64_t ip, uint64_t offset,
-                            uint64_t address)
+static void leave_to_python(Runner *runner, CpuState *cpu, Instruction in, uint64_t address)
 {
-    ask_python(runner, runner->x87_action, ip, in.length, CALLER);
+    ask_python(runner, runner->x87_action, runner->current.ip, in.length, CALLER);
 }
 
 static void ask_python_if_pending(Runner *runner, uint64_t action, uint64_t ip, unsigned length)

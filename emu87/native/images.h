@@ -77,7 +77,7 @@ RARE bool store_image(Step step, bool has_registers)
     if (has_registers)
         initialise(step.runner);
     else
-        load_control(step.runner, stack->control | EXCEPTIONS);
+        load_control(step, stack->control | EXCEPTIONS);
     return true;
 }
 
@@ -114,6 +114,6 @@ RARE bool load_image(Step step, bool has_registers)
         stack.last_opcode = fields[4] & OPCODE_BITS;
     }
     *step.stack = stack;
-    load_control(step.runner, fields[0]);
+    load_control(step, fields[0]);
     return true;
 }

@@ -30,7 +30,7 @@ typedef struct {
 } Opcode;
 enum { IS_REAL = 1, WRITES_STI = 2, HAS_MEMORY = 4, IS_WIDE = 8 };
 
-/* It fits one register of the host's, so nothing has to be kept for as long as a translation. */
+/* It fits one constant of translated code, so nothing has to be kept beside a translation. */
 typedef struct {
     uint16_t number; /* the 11 bits of the opcode */
     uint8_t pops, traits;
@@ -38,9 +38,16 @@ typedef struct {
     uint8_t length;
     uint8_t pointer_offset; /* where in the instruction the chip's pointer points */
 } Instruction;
-_Static_assert(sizeof(Instruction) == 8, "one register");
+_Static_assert(sizeof(Instruction) == 8, "one constant");
 
 typedef struct Runner Runner;
 
-/* What translated code calls. `offset` and `address` are those of a memory operand. */
-typedef void Handler(Runner *, Instruction, uint64_t ip, uint64_t offset, uint64_t address);
+/* What translated code notes in the runner before it calls a handler. */
+typedef struct {
+    Instruction instruction;
+    uint64_t ip;
+    uint64_t offset, address; /* of a memory operand */
+} Current;
+
+/* It is given again what it needs first, and need not keep that for the case that it declines. */
+typedef void Handler(Runner *, CpuState *, Instruction, uint64_t address);

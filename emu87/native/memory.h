@@ -69,9 +69,10 @@ RARE void forget_code(Runner *runner, unsigned mode, uint64_t address, unsigned 
 
 /* These two give the host's address of some bytes, or NULL if Unicorn has to make the access. */
 
-INLINE const uint8_t *readable(const Runner *runner, unsigned mode, uint64_t address, unsigned size)
+INLINE const uint8_t *readable(const Runner *runner, const CpuState *cpu, unsigned mode,
+                               uint64_t address, unsigned size)
 {
-    const TlbEntry *entry = tlb_entry(runner->cpu, mode, address);
+    const TlbEntry *entry = tlb_entry(cpu, mode, address);
     if (unlikely(entry->readable != page_of(address + size - 1) ||
                  has_memory_hooks(runner->engine)))
         return NULL;
@@ -79,10 +80,10 @@ INLINE const uint8_t *readable(const Runner *runner, unsigned mode, uint64_t add
 }
 
 /* Without a `caller`, it also refuses what may have been translated. */
-INLINE uint8_t *writable(Runner *runner, unsigned mode, uint64_t address, unsigned size,
-                         uintptr_t caller)
+INLINE uint8_t *writable(Runner *runner, const CpuState *cpu, unsigned mode, uint64_t address,
+                         unsigned size, uintptr_t caller)
 {
-    const TlbEntry *entry = tlb_entry(runner->cpu, mode, address);
+    const TlbEntry *entry = tlb_entry(cpu, mode, address);
     uintptr_t host = address + entry->host_offset;
     if (unlikely((entry->writable & ~(uint64_t)TLB_MAY_HOLD_CODE) != page_of(address + size - 1) ||
                  runner->engine->hook_counts[HOOK_WRITE] || *runner->snapshot_level))
@@ -135,7 +136,7 @@ static void store_through_unicorn(Runner *runner, uint64_t address, unsigned siz
 RARE void store_with_care(Runner *runner, uint64_t address, uint64_t value, unsigned mode,
                           unsigned size, uintptr_t caller)
 {
-    uint8_t *host = writable(runner, mode, address, size, caller);
+    uint8_t *host = writable(runner, runner->cpu, mode, address, size, caller);
     if (host)
         write_bytes(host, size, value);
     else
@@ -144,9 +145,10 @@ RARE void store_with_care(Runner *runner, uint64_t address, uint64_t value, unsi
 
 #define CALLER ((uintptr_t)__builtin_return_address(0))
 #define AS_STORE(size)                                                                             \
-    static void store_##size(Runner *runner, uint64_t address, uint64_t value, unsigned mode)      \
+    static void store_##size(Runner *runner, CpuState *cpu, uint64_t address, uint64_t value,      \
+                             unsigned mode)                                                        \
     {                                                                                              \
-        uint8_t *host = writable(runner, mode, address, size, 0);                                  \
+        uint8_t *host = writable(runner, cpu, mode, address, size, 0);                             \
         if (unlikely(!host))                                                                       \
             store_with_care(runner, address, value, mode, size, CALLER);                           \
         else                                                                                       \

@@ -8,7 +8,7 @@
 
 #include "editor.h"
 #include "guard.h"
-#include "interrupts.h"
+#include "real_mode.h"
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ && sizeof(void *) == 8,
                "a 64-bit little-endian host");

@@ -1,7 +1,7 @@
 /* Numbers as the engine holds them, their formats, and rounding. */
 #pragma once
 
-#include "unicorn.h"
+#include "runner.h"
 
 #define UINT128(high, low) ((uint128_t)UINT64_C(high) << 64 | UINT64_C(low))
 
@@ -16,7 +16,8 @@ enum { IE = 0x01, DE = 0x02, ZE = 0x04, OE = 0x08, UE = 0x10, PE = 0x20, EXCEPTI
 enum { STACK_FAULT = 0x40, C0 = 0x100, C1 = 0x200, C2 = 0x400, C3 = 0x4000 };
 enum { CONDITION_CODES = C0 | C1 | C2 | C3, AFFINE = 0x1000 };
 #define DEFINES(codes) ((unsigned)(codes) << 16)
-enum { NEAREST, DOWNWARD, UPWARD, TOWARD_ZERO };
+enum { NEAREST = 0x000, DOWNWARD = 0x400, UPWARD = 0x800, TOWARD_ZERO = 0xC00, ROUNDING = 0xC00 };
+enum { SINGLE = 0x000, DOUBLE = 0x200, EXTENDED = 0x300, PRECISION = 0x300 };
 
 /* Single bits, so that one test covers both operands. Zeros and normal numbers are ordinary. */
 enum { ORDINARY = 0, DENORMAL = 1, INFINITE = 2, NOT_A_NUMBER = 4, UNSUPPORTED = 8, EMPTY = 16 };
@@ -30,16 +31,22 @@ typedef struct {
 } Real;
 
 typedef struct {
-    unsigned dropped; /* of the 64 bits, by precision control or by the format */
-    unsigned rounding, control;
+    const Chip *chip;
+    unsigned control; /* the control word, or one that says how this result is to be rounded */
     int top_exponent;
-    bool is_early;
     bool is_thorough; /* otherwise whatever is not ordinary is declined at once */
     unsigned flags;   /* what the operation reports */
 } Context;
 
 static const Real INDEFINITE = {INTEGER_BIT | QUIET_BIT, TOP_EXPONENT, true, NOT_A_NUMBER};
 static const Real ONE = {INTEGER_BIT, BIAS, false};
+
+/* Hides a value that is as good as random from the compiler, which might else branch on it. */
+INLINE uint64_t opaque(uint64_t value)
+{
+    __asm__("" : "+r"(value));
+    return value;
+}
 
 INLINE Real zero(bool negative)
 {
@@ -65,8 +72,8 @@ INLINE Real normalised(bool negative, uint64_t significand, int exponent, unsign
 
 INLINE Real unpack(Register value)
 {
-    Real x = {value.significand, value.sign_and_exponent & TOP_EXPONENT,
-              value.sign_and_exponent >> 15};
+    const unsigned upper = opaque(value.sign_and_exponent);
+    Real x = {value.significand, upper & TOP_EXPONENT, upper > TOP_EXPONENT};
     if (!unlikely((int64_t)x.significand >= 0 || x.exponent - 1u >= TOP_EXPONENT - 1))
         return x;
     if (!x.exponent)
@@ -114,23 +121,39 @@ INLINE void shift_right(uint64_t *significand, uint64_t *rest, unsigned places)
     *rest |= sticky;
 }
 
+INLINE bool is_early(const Context *context)
+{
+    return context->chip->has_early_arithmetic;
+}
+
+/* Of the 64 bits. The reserved setting acts as single precision on the early chips. */
+INLINE unsigned dropped_bits(const Context *context)
+{
+    const unsigned precision = context->control & PRECISION;
+    return precision == DOUBLE                                                   ? 11
+           : precision == SINGLE || (precision != EXTENDED && is_early(context)) ? 40
+                                                                                 : 0;
+}
+
 INLINE bool rounds_up(bool negative, uint64_t kept, uint64_t rest, Context *context)
 {
-    bool raised = !unlikely(context->rounding != NEAREST)
+    const unsigned rounding = context->control & ROUNDING;
+    bool raised = !unlikely(rounding != NEAREST)
                       ? rest > HALF - (kept & 1)
-                      : rest && context->rounding == (negative ? DOWNWARD : UPWARD);
-    context->flags |= DEFINES(C1) | (rest != 0) * PE | raised * C1;
+                      : (rest != 0) & (rounding == (negative ? DOWNWARD : UPWARD));
+    context->flags |= DEFINES(C1) | opaque(-(uint64_t)(rest != 0) & PE) | opaque(raised) * C1;
     return raised;
 }
 
 /* The result is 0 if it carries out. */
 INLINE uint64_t round_significand(Real x, uint64_t rest, Context *context)
 {
-    if (!context->dropped)
-        return x.significand + rounds_up(x.negative, x.significand, rest, context);
-    shift_right(&x.significand, &rest, context->dropped & 63);
-    return (x.significand + rounds_up(x.negative, x.significand, rest, context))
-           << context->dropped;
+    if ((context->control & PRECISION) == EXTENDED)
+        return x.significand + opaque(rounds_up(x.negative, x.significand, rest, context));
+    const unsigned dropped = dropped_bits(context);
+    if (dropped)
+        shift_right(&x.significand, &rest, dropped);
+    return (x.significand + opaque(rounds_up(x.negative, x.significand, rest, context))) << dropped;
 }
 
 /* The masked responses of the 80387 and later, which round the exact result afresh. */
@@ -139,7 +162,7 @@ INLINE Real confine(Real x, uint64_t rest, bool overflows, Context *context)
     if (overflows) {
         bool is_infinite = rounds_up(x.negative, 0, UINT64_MAX, context);
         context->flags |= OE;
-        x.significand = is_infinite ? INTEGER_BIT : UINT64_MAX << context->dropped;
+        x.significand = is_infinite ? INTEGER_BIT : UINT64_MAX << dropped_bits(context);
         x.exponent = context->top_exponent - !is_infinite;
         return x;
     }
@@ -161,7 +184,7 @@ INLINE bool round_real(Real *x, uint64_t rest, Context *context)
     if (!unlikely(x->exponent - 1u >= context->top_exponent - 1u))
         return true;
     /* An unmasked underflow traps even where the result is exact. */
-    if (!context->is_thorough || context->is_early || (x->exponent < 1 && !(context->control & UE)))
+    if (!context->is_thorough || is_early(context) || (x->exponent < 1 && !(context->control & UE)))
         return false;
     context->flags = earlier_flags;
     *x = confine(exact, rest, x->exponent > 0, context);
@@ -180,7 +203,7 @@ INLINE bool round_in_full(Real *x, Context *context)
 {
     if (x->exponent - 1u < TOP_EXPONENT - 1u || is_zero(*x))
         return true;
-    context->dropped = 0;
+    context->control |= EXTENDED;
     return round_real(x, 0, context);
 }
 
@@ -223,7 +246,8 @@ INLINE Real widen(uint64_t bits, unsigned size)
 
 INLINE bool narrow(Real x, unsigned size, uint64_t *bits, Context *context)
 {
-    context->dropped = 63 - fraction_bits(size), context->top_exponent = 2 * narrow_bias(size) + 1;
+    context->control = (context->control & ~PRECISION) | (size == 8 ? DOUBLE : SINGLE);
+    context->top_exponent = 2 * narrow_bias(size) + 1;
     if (unlikely(x.kind & (INFINITE | NOT_A_NUMBER))) {
         x.exponent = context->top_exponent;
     } else if (!unlikely(is_zero(x))) {

@@ -11,8 +11,8 @@ enum { CODE_MAP_BYTES = 1 << 17, CODE_MAP_GRAIN = 32 };
 #define TRAITS(X)                                                                                  \
     X(has_early_arithmetic) X(has_fdiv_flaw) X(has_interrupt_mask) X(trusts_tags)                  \
     X(init_clears_condition_codes) X(init_clears_pointers) X(layout_follows_cpu)                   \
-    X(points_past_prefixes) X(has_stack_fault_flag) X(always_writes_c1) X(initial_control)         \
-    X(writable_control) X(control_ones)
+    X(points_past_prefixes) X(has_stack_fault_flag) X(initial_control) X(writable_control)         \
+    X(control_ones)
 #define AS_TRAIT(name) uint16_t name;
 typedef struct { TRAITS(AS_TRAIT) } Chip;
 /* clang-format on */
@@ -32,12 +32,14 @@ enum { STAY = -3, ABANDON = -2 };
 
 struct Runner {
     Rom rom;
+    Current current;
     CpuState *cpu;
     EngineState *engine;
     uint32_t quick_key;      /* the first bytes of a state that the quick handlers may go on from */
+    uint16_t always_cleared; /* the status bits that every reporting instruction clears */
     uint16_t declined_flags; /* an instruction that raises one of these is left to Python */
     bool stands_aside;       /* and so is every other */
-    bool edits_x87, takes_stores;
+    bool edits_x87, hastens, takes_stores;
     Chip chip;
     uint32_t raised; /* by the latest instruction that reported anything */
     uint64_t outcomes[64], executed[WAIT_NUMBER + 1];
@@ -53,7 +55,7 @@ struct Runner {
 
     Request *request;
     uint64_t x87_action;
-    const bool *edited_opcodes;
+    const uint32_t *edited_opcodes;
     int64_t (*on_block)(void), (*on_request)(void);
     void (*on_interrupt)(EngineState *, uint32_t, void *);
     struct Probes *probes; /* a debugger's, if there is one */

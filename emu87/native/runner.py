@@ -8,7 +8,7 @@ from itertools import groupby
 
 from emu87.alu import alu_of
 from emu87.alu.early.datapath import ANGLES, LOGARITHMS
-from emu87.alu.words import EXCEPTIONS, PE, ROUNDING_SHIFT
+from emu87.alu.words import C1, EXCEPTIONS, PE, ROUNDING_SHIFT
 from emu87.chips import Chip
 from emu87.core import Core
 from emu87.errors import Error
@@ -32,12 +32,15 @@ _QUIET_KEY, _IMPOSSIBLE_KEY = 1 << 24, 1 << 16
 class Runner(ctypes.Structure):
     _fields_ = (
         ("rom", c_uint8 * len(_ROM)),
+        ("current", c_uint64 * 4),
         ("cpu", c_void_p),
         ("engine", c_void_p),
         ("quick_key", c_uint32),
+        ("always_cleared", c_uint16),
         ("declined_flags", c_uint16),
         ("stands_aside", c_bool),
         ("edits_x87", c_bool),
+        ("hastens", c_bool),
         ("takes_stores", c_bool),
         ("chip", c_uint16 * len(_TRAITS)),
         ("raised", c_uint32),
@@ -80,6 +83,7 @@ class Runner(ctypes.Structure):
             core.chip,
         )
         runner.chip[:] = [getattr(chip, trait) for trait in _TRAITS]
+        runner.always_cleared = C1 * chip.always_writes_c1
         core.executed, core.outcomes = runner.executed, runner.outcomes
         for table, content in (
             (runner.rom, _ROM),

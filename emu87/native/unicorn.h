@@ -62,7 +62,10 @@ enum { TRAP_FLAG = 0x100, INTERRUPT_FLAG = 0x200, DIRECTION_FLAG = 0x400 };
 enum { VIRTUAL_8086 = 1 << 17, ALIGNMENT_CHECK = 1 << 18 };
 enum {
     RING_3 = 3,
+    INTERRUPT_SHADOW = 1 << 3,
     CODE_32 = 1 << 4,
+    STACK_32 = 1 << 5,
+    PROTECTED = 1 << 7,
     MONITOR_COPROCESSOR = 1 << 9,
     EMULATE_COPROCESSOR = 1 << 10,
     TASK_SWITCHED = 1 << 11,
@@ -153,9 +156,10 @@ typedef struct Op {
 
 /* clang-format off */
 #define KINDS(X)                                                                                   \
-    X(DISCARD, 0) X(CALL, 2) X(SET_32, 6) X(PUT_16, 15) X(SET, 64) X(GET, 73) X(PUT, 77)           \
-    X(ADD, 78) X(AND, 87) X(SHIFT_LEFT, 90) X(INSTRUCTION, 129) X(EXIT, 130) X(LOAD_32, 133)       \
-    X(STORE_32, 134) X(LOAD, 135) X(STORE, 136) X(LABEL, 1) X(BRANCH_IF, 103)
+    X(DISCARD, 0) X(CALL, 2) X(SET_32, 6) X(PUT_16, 15) X(SET, 64) X(GET_SIGNED_32, 72) X(GET, 73) \
+    X(PUT, 77) X(ADD, 78) X(AND, 87) X(SHIFT_LEFT, 90) X(INSTRUCTION, 129) X(EXIT, 130)            \
+    X(JUMP, 132) X(LOAD_32, 133) X(STORE_32, 134) X(LOAD, 135) X(STORE, 136) X(LABEL, 1)           \
+    X(BRANCH_IF, 103)
 #define AS_KIND(name, number) name = number,
 typedef enum { KINDS(AS_KIND) } Kind;
 
@@ -180,6 +184,10 @@ typedef enum { KINDS(AS_KIND) } Kind;
     X(void, tcg_op_remove, Translator *, Op *)                                                     \
     X(void, helper_check_exit_request, EngineState *, uint32_t)                                    \
     X(void, raise_exception_err, CpuState *, int, int)                                             \
+    X(void, helper_raise_interrupt, CpuState *, int, int)                                          \
+    X(void, helper_lcall_real, void)                                                               \
+    X(void, helper_iret_real, void)                                                                \
+    X(void, helper_lookup_tb_ptr, void)                                                            \
     X(void, helper_raise_exception, void)                                                          \
     X(void, helper_cc_compute_all, void)                                                           \
     X(void, helper_cc_compute_c, void)                                                             \

@@ -15,23 +15,21 @@ INLINE unsigned i_of(Step step)
 /* ST(i), or a real or an integer of up to 8 bytes in memory. */
 INLINE bool read_source(Step step, unsigned i, Real *x)
 {
-    if (!step.size) {
-        *x = operand(step.stack, i);
-        return true;
-    }
+    if (!step.size)
+        return read_register(step, i, x);
     const uint8_t *bytes = load(step, step.size);
     if (unlikely(!bytes))
         return false;
     uint64_t bits = read_bytes(bytes, step.size);
     *x = step.size > 2 && step.in.traits & IS_REAL ? widen(bits, step.size)
                                                    : from_integer(sign_extend(bits, step.size));
-    return true;
+    return step.is_thorough || !unlikely(x->kind);
 }
 
 INLINE bool finish(Step step, unsigned flags)
 {
+    pop(step.stack, step.stack->top, step.in.pops);
     report(step, flags);
-    pop(step.stack, step.in.pops);
     return true;
 }
 
@@ -53,10 +51,10 @@ INLINE bool run_arithmetic(Step step)
     const bool is_reversed = step.action == DO_fsubr || step.action == DO_fdivr;
     const unsigned i = step.action == DO_fsqrt ? 0 : i_of(step);
     const unsigned target = !step.size && step.in.traits & WRITES_STI ? i : 0;
-    Real source, result;
-    if (unlikely(!read_source(step, i - target, &source)))
+    Real source, destination, result;
+    if (unlikely(!read_source(step, i - target, &source) ||
+                 !read_register(step, target, &destination)))
         return false;
-    const Real destination = operand(step.stack, target);
     const Real a = is_reversed ? source : destination, b = is_reversed ? destination : source;
     Context context = context_of(step);
     Screening screening = screen(a, b, &result, &context);
@@ -69,10 +67,10 @@ INLINE bool run_arithmetic(Step step)
 INLINE bool run_compare(Step step)
 {
     const Action action = step.action;
-    Real b = zero(false), unused;
-    if (action != DO_ftst && unlikely(!read_source(step, i_of(step), &b)))
+    Real a, b = zero(false), unused;
+    if (unlikely((action != DO_ftst && !read_source(step, i_of(step), &b)) ||
+                 !read_register(step, 0, &a)))
         return false;
-    const Real a = operand(step.stack, 0);
     Context context = context_of(step);
     Screening screening = screen(a, b, &unused, &context);
     unsigned codes = screening == PASSED ? compare(a, b, &context) : UNORDERED;
@@ -82,15 +80,16 @@ INLINE bool run_compare(Step step)
         return false;
     if (action != DO_fcomi && action != DO_fucomi)
         return finish(step, context.flags | DEFINES(UNORDERED) | codes);
-    CpuState *cpu = step.runner->cpu;
+    CpuState *cpu = cpu_of(step);
     cpu->arithmetic_flags = codes >> 8, cpu->lazy_operation = FLAGS_COMPUTED; /* ZF, PF and CF */
     return finish(step, context.flags | (context.flags & STACK_FAULT ? 0 : step.stack->flags & C1));
 }
 
 INLINE bool run_examine(Step step)
 {
-    const Real x = operand(step.stack, 0);
-    if (step.runner->chip.has_early_arithmetic && x.kind & (EMPTY | UNSUPPORTED))
+    Real x;
+    if (!read_register(step, 0, &x) ||
+        (step.runner->chip.has_early_arithmetic && x.kind & (EMPTY | UNSUPPORTED)))
         return false;
     unsigned codes = x.kind & EMPTY           ? C3 | C0
                      : x.kind == UNSUPPORTED  ? 0
@@ -125,13 +124,13 @@ INLINE bool run_load(Step step)
         if (unlikely(!bytes))
             return false;
         value = (Register){read_bytes(bytes, 8), read_bytes(bytes + 8, 2)};
-        return !(context.is_early && unpack(value).kind == DENORMAL) &&
+        return !(is_early(&context) && unpack(value).kind == DENORMAL) &&
                deliver_by_push(step, value, 0);
     }
     if (unlikely(!read_source(step, 0, &x)))
         return false;
     /* The early chips let a NaN pass unnoticed. */
-    if (unlikely(x.kind & (context.is_early ? DENORMAL : DENORMAL | NOT_A_NUMBER)) &&
+    if (unlikely(x.kind & (is_early(&context) ? DENORMAL : DENORMAL | NOT_A_NUMBER)) &&
         screen(x, x, &x, &context) == REFUSED)
         return false;
     return deliver_by_push(step, pack(x), context.flags);
@@ -160,9 +159,11 @@ INLINE bool run_store(Step step)
                (step.size ? deliver_to_memory(step, &value, context.flags)
                           : deliver(step, value, context.flags, i_of(step)));
     }
-    Real x = operand(step.stack, 0);
+    Real x;
     uint64_t bits;
-    bool passes_unnoticed = context.is_early && x.kind == NOT_A_NUMBER && step.is_thorough;
+    if (unlikely(!read_register(step, 0, &x)))
+        return false;
+    bool passes_unnoticed = is_early(&context) && x.kind == NOT_A_NUMBER;
     if (unlikely(x.kind) && !passes_unnoticed && screen(x, x, &x, &context) == REFUSED)
         return false;
     context.flags &= ~DE;
@@ -172,14 +173,14 @@ INLINE bool run_store(Step step)
 /* ST(0) rounded to an integer below a limit, or the flags of an invalid store. */
 INLINE bool integer_of_top(Step step, uint64_t limit, uint64_t *magnitude, Context *context)
 {
-    const Real x = operand(step.stack, 0);
-    if (unlikely(x.kind) && (!step.is_thorough || context->is_early))
+    Real x;
+    if (unlikely(!read_register(step, 0, &x) || (x.kind && is_early(context))))
         return false;
     if (!unlikely(x.kind & ~DENORMAL || !to_magnitude(x, magnitude, context) ||
                   *magnitude >= limit))
         return true;
     context->flags = x.kind & EMPTY ? IE | STACK_FAULT : IE;
-    return step.is_thorough && !context->is_early;
+    return step.is_thorough && !is_early(context);
 }
 
 INLINE bool run_store_integer(Step step)
@@ -189,18 +190,20 @@ INLINE bool run_store_integer(Step step)
     Context context = context_of(step);
     uint64_t magnitude = 0;
     if (step.action == DO_fisttp)
-        context.rounding = TOWARD_ZERO;
-    if (!integer_of_top(step, indefinite + (negative && !context.is_early), &magnitude, &context))
+        context.control |= TOWARD_ZERO;
+    if (!integer_of_top(step, indefinite + (negative && !is_early(&context)), &magnitude, &context))
         return false;
     uint64_t bits = context.flags & IE ? indefinite : negative ? -magnitude : magnitude;
     return deliver_to_memory(step, &bits, context.flags);
 }
 
 /* The early chips' way to an integer: alu/early/conversion.py explains it. */
-static bool chop_to_decimal(Real x, uint64_t *magnitude)
+static bool chop_to_decimal(Step step, uint64_t *magnitude)
 {
-    Context chopping = {.rounding = TOWARD_ZERO, .top_exponent = TOP_EXPONENT};
+    Context chopping = {&step.runner->chip, TOWARD_ZERO | EXTENDED, TOP_EXPONENT};
     uint64_t unused;
+    Real x;
+    read_register(step, 0, &x);
     x.negative = false;
     if (x.kind || !add(x, ONE_HALF, &x, &chopping) || x.exponent >= UNITS_EXPONENT)
         return false;
@@ -218,8 +221,8 @@ RARE bool run_store_decimal(Step step)
 {
     Context context = context_of(step);
     uint64_t magnitude = 0;
-    if (context.is_early ? !chop_to_decimal(operand(step.stack, 0), &magnitude)
-                         : !integer_of_top(step, DECIMAL_LIMIT, &magnitude, &context))
+    if (is_early(&context) ? !chop_to_decimal(step, &magnitude)
+                           : !integer_of_top(step, DECIMAL_LIMIT, &magnitude, &context))
         return false;
     Register image = pack(INDEFINITE);
     uint8_t *bytes = (uint8_t *)&image;
@@ -234,11 +237,11 @@ RARE bool run_store_decimal(Step step)
 INLINE bool run_exchange(Step step)
 {
     Register top, other;
-    unsigned flags = 0;
+    unsigned flags = 0, place = physical(step.stack, i_of(step));
     if (!copy_of(step, 0, &top, &flags) || !copy_of(step, i_of(step), &other, &flags) ||
         !deliver(step, other, flags, 0))
         return false;
-    write_register(step.stack, i_of(step), top);
+    fill(step.stack, place, top);
     return true;
 }
 
@@ -249,7 +252,7 @@ INLINE bool run_conditional_move(Step step)
     if (unlikely(is_empty(step.stack, 0) || is_empty(step.stack, i_of(step))))
         return step.is_thorough && deliver(step, pack(INDEFINITE), IE | STACK_FAULT, 0);
     if (!(arithmetic_flags(step.runner) & tested[step.in.number >> 3 & 3]) == is_negated)
-        write_register(step.stack, 0, contents(step.stack, i_of(step)));
+        fill(step.stack, step.stack->top, contents(step.stack, i_of(step)));
     return true;
 }
 
@@ -269,7 +272,7 @@ INLINE bool run_load_control(Step step)
 {
     const uint8_t *word = load(step, 2);
     if (word)
-        load_control(step.runner, read_bytes(word, 2));
+        load_control(step, read_bytes(word, 2));
     return word;
 }
 
@@ -277,14 +280,14 @@ INLINE bool run_store_word(Step step, uint16_t word)
 {
     if (step.size)
         return store(step, &word, 2);
-    write_bytes(&step.runner->cpu->registers[AX], 2, word);
+    write_bytes(&cpu_of(step)->registers[AX], 2, word);
     return true;
 }
 
 INLINE bool run_set_interrupt_mask(Step step, unsigned mask)
 {
     if (step.runner->chip.has_interrupt_mask)
-        load_control(step.runner, (step.stack->control & ~INTERRUPT_MASK) | mask);
+        load_control(step, (step.stack->control & ~INTERRUPT_MASK) | mask);
     return true;
 }
 

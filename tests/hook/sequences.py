@@ -9,14 +9,20 @@ from typing import NamedTuple
 CF, PF, AF, ZF, SF, OF = 0x01, 0x04, 0x10, 0x40, 0x80, 0x800
 ALL = CF | PF | AF | ZF | SF | OF
 CONDITIONS = {
-    **{"o": OF, "c": CF, "z": ZF, "be": CF | ZF, "s": SF, "p": PF},
-    **{"l": SF | OF, "le": SF | OF | ZF},
+    "o": OF,
+    "c": CF,
+    "z": ZF,
+    "be": CF | ZF,
+    "s": SF,
+    "p": PF,
+    "l": SF | OF,
+    "le": SF | OF | ZF,
 }
 SIZES = {8: "byte", 16: "word", 32: "dword", 64: "qword"}
 
 
 class Step(NamedTuple):
-    """In `text`, PATCH is an immediate later in the same block; GUARD is a page that faults once."""
+    """In `text`, PATCH is an immediate later in the block, and GUARD a page that faults once."""
 
     text: str
     defines: int = 0
@@ -67,19 +73,26 @@ class Generator:
             Step(f"{lock}{rng.choice(('inc', 'dec'))} {target}", ALL & ~CF),
             Step(f"{lock}neg {target}", ALL),
             Step(f"{lock}not {target}"),
-            Step(f"{lock}{rng.choice(('xadd', 'cmpxchg'))} {target}, {b}", ALL),
-            Step(counted % f"{rng.choice(('shl', 'shr', 'sar'))} {target}", *shifts),
-            Step(counted % f"{rng.choice(('shld', 'shrd'))} {wide_target}, {wide_b}", *shifts),
+            Step(counted % f"{rng.choice(('shl', 'sar'))} {target}", *shifts),
+            Step(
+                counted % f"shr {target}", shifts[0], shifts[1] | shifts[0] & OF * (self.bits == 16)
+            ),
             Step(counted % f"{rng.choice(('rol', 'ror'))} {target}", *rotates),
             Step(counted % f"{rng.choice(('rcl', 'rcr'))} {target}", *rotates, uses=CF),
             Step(f"{rng.choice(('mul', 'imul'))} {target}", ALL, ALL & ~(CF | OF)),
-            Step(f"imul {wide_b}, {wide_target}", ALL, ALL & ~(CF | OF)),
             Step(f"{lock}bt{rng.choice('src')} {wide_target}, {count}", CF, ALL & ~(CF | ZF)),
             Step(f"or {wide_a}, 64; bs{rng.choice('fr')} {wide_b}, {wide_a}", ALL, ALL & ~ZF),
             Step(rng.choice(("stc", "clc")), CF),
             Step("cmc", CF, uses=CF),
             Step("sahf", ALL & ~OF),
         ]
+        if self.bits > 16:  # DOSBox judges 16-bit code, and gets these flags wrong, and SHR's OF
+            steps += [
+                Step(f"{lock}{rng.choice(('xadd', 'cmpxchg'))} {target}, {b}", ALL),
+                Step(f"mov {target}, {a}; {lock}cmpxchg {target}, {b}", ALL),
+                Step(counted % f"{rng.choice(('shld', 'shrd'))} {wide_target}, {wide_b}", *shifts),
+                Step(f"imul {wide_b}, {wide_target}", ALL, ALL & ~(CF | OF)),
+            ]
         if self.bits < 64:
             steps += [
                 Step(rng.choice(("daa", "das")), ALL, OF, uses=AF | CF),
@@ -114,6 +127,8 @@ class Generator:
             Step(f"mov [{place}], {register('a', rng.choice(self.sizes))}"),
             Step(f"mov bl, [{place}]"),
             Step(f"xchg [{place}], bx"),
+            Step(f"set{name} [{place}]", uses=tested),
+            Step(f"push {SIZES[bits]} [{place}]; pop {bx}"),
             Step("fnop"),
             Step("wait"),
             Step(f"fnop; fild word [{place}]; fchs; fistp dword [{self.bp} + 8]"),
@@ -125,8 +140,16 @@ class Generator:
             steps += [
                 Step("fld1; fldz; fucomip st1; fstp st0", CF | PF | ZF, AF | SF | OF),
                 Step(f"fld1; fldz; fcmov{move} st1; fistp word [{self.bp}]; fstp st0", uses=reads),
+                Step(f"cmov{name} bx, [{place}]", uses=tested),
                 Step("movd mm0, eax; paddb mm0, mm0; movd ebx, mm0; emms"),
                 Step("movd xmm0, eax; addps xmm1, xmm1; movd ebx, xmm0"),
+            ]
+        else:
+            far_call = "mov [%%call + 3], cs; %%call: call 0:%%callee; jmp short %%on"
+            steps += [
+                Step(f"{far_call}; %%callee: retf; %%on:"),
+                Step(f"pushf; {far_call}; %%callee: cmp al, bl; iret; %%on:"),
+                Step("int 0x60"),
             ]
         return rng.choice(steps)
 

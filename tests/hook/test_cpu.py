@@ -76,6 +76,9 @@ COM = """
 bits 16
 org 0x100
 %define BEFORE
+    mov ax, 0x2560
+    mov dx, handler
+    int 0x21
 {cases}
     mov ah, 0x3C
     xor cx, cx
@@ -88,6 +91,8 @@ org 0x100
     int 0x21
     mov ax, 0x4C00
     int 0x21
+handler: inc dh
+    iret
 name: db "RECORDS", 0
 records: times {size} db 0
 """
