@@ -65,8 +65,11 @@ static void output_hook(void *uc, uint32_t port, int size, uint32_t value, Pc *p
 
 /* Unicorn's numbers for the registers. */
 enum { AL = 2, AX = 3, BX = 8, CS = 11, CX = 12, DS = 17, DX = 18, EFLAGS = 25, SP = 47, SS = 49 };
-enum { VIDEO = 0x10, DOS = 0x21, FAST_OUTPUT = 0x29, STANDARD_OUTPUT = 1, CARRY = 1 };
-enum { END_OF_RAM = 0xA0000, ROM = 0xF000, FLAGS_IN_FRAME = 4 };
+enum { VIDEO = 0x10, KEYBOARD = 0x16, DOS = 0x21, FAST_OUTPUT = 0x29 };
+enum { STANDARD_OUTPUT = 1, CARRY = 0x01, ZERO = 0x40, FLAGS_IN_FRAME = 4, ROM = 0xF000 };
+/* Addresses. */
+enum { KEY_BUFFER_HEAD = 0x41A, KEY_BUFFER_TAIL = 0x41C, CURSORS = 0x450, CURSOR_SHAPE = 0x460 };
+enum { END_OF_RAM = 0xA0000 };
 
 static uint32_t get(void *uc, const Pc *pc, int number)
 {
@@ -81,20 +84,28 @@ static bool set(void *uc, const Pc *pc, int number, uint64_t value)
     return true;
 }
 
+static unsigned word_at(const Pc *pc, uint32_t address)
+{
+    return pc->ram[address] | pc->ram[address + 1] << 8;
+}
+
+/* If a handler of the program's has passed the call on, the ROM's IRET restores the flags. */
+static bool set_flag(void *uc, const Pc *pc, uint8_t flag, bool value)
+{
+    if (get(uc, pc, CS) != ROM)
+        return set(uc, pc, EFLAGS, (get(uc, pc, EFLAGS) & ~flag) | flag * value);
+    const uint32_t address = 16 * get(uc, pc, SS) + (uint16_t)(get(uc, pc, SP) + FLAGS_IN_FRAME);
+    if (address < END_OF_RAM)
+        pc->ram[address] = (pc->ram[address] & ~flag) | flag * value;
+    return true;
+}
+
 static bool write_to_handle(void *uc, Pc *pc)
 {
     const uint32_t address = 16 * get(uc, pc, DS) + get(uc, pc, DX), count = get(uc, pc, CX);
-    /* If a handler of the program's has passed the call on, the ROM's IRET restores the flags. */
-    const bool is_chained = get(uc, pc, CS) == ROM;
-    const uint32_t flags = 16 * get(uc, pc, SS) + (uint16_t)(get(uc, pc, SP) + FLAGS_IN_FRAME);
-    if ((int32_t)get(uc, pc, BX) != pc->spool.handle || address + count > END_OF_RAM ||
-        flags >= END_OF_RAM || !spool_text(&pc->spool, pc->ram, pc->ram + address, count))
-        return false;
-    if (is_chained)
-        pc->ram[flags] &= ~CARRY;
-    else
-        set(uc, pc, EFLAGS, get(uc, pc, EFLAGS) & ~CARRY);
-    return set(uc, pc, AX, count);
+    return (int32_t)get(uc, pc, BX) == pc->spool.handle && address + count <= END_OF_RAM &&
+           spool_text(&pc->spool, pc->ram, pc->ram + address, count) && set(uc, pc, AX, count) &&
+           set_flag(uc, pc, CARRY, false);
 }
 
 static bool write_string(void *uc, Pc *pc)
@@ -106,10 +117,8 @@ static bool write_string(void *uc, Pc *pc)
     return end && spool_text(&pc->spool, pc->ram, text, end - text) && set(uc, pc, AL, '$');
 }
 
-static bool write_text(void *uc, Pc *pc, uint32_t vector, uint8_t ah, uint8_t al)
+static bool dos_call(void *uc, Pc *pc, uint8_t ah)
 {
-    if (vector != DOS)
-        return (vector == FAST_OUTPUT || ah == 0x0E) && spool_text(&pc->spool, pc->ram, &al, 1);
     if (ah == 0x40)
         return write_to_handle(uc, pc);
     if (pc->spool.handle != STANDARD_OUTPUT)
@@ -121,20 +130,48 @@ static bool write_text(void *uc, Pc *pc, uint32_t vector, uint8_t ah, uint8_t al
            set(uc, pc, AL, dl);
 }
 
+static bool video_call(void *uc, Pc *pc, uint8_t ah, uint8_t al)
+{
+    const uint32_t bx = get(uc, pc, BX), cx = get(uc, pc, CX), dx = get(uc, pc, DX), page = bx >> 8;
+    const bool is_spools_page = CURSORS + 2 * page == pc->spool.cursor;
+    switch (ah) {
+    case 0x02: return is_spools_page && step_cursor(&pc->spool, pc->ram, dx >> 8, dx);
+    case 0x03:
+        return set(uc, pc, CX, word_at(pc, CURSOR_SHAPE)) &&
+               set(uc, pc, DX, word_at(pc, CURSORS + 2 * (page % 8)));
+    case 0x09: return is_spools_page && cx == 1 && put_cell(&pc->spool, pc->ram, al, bx);
+    case 0x0C:
+        set_pixel(&pc->pixels, page, cx, dx, al);
+        pc->planes->changes++;
+        return true;
+    case 0x0D: return pc->pixels.memory && set(uc, pc, AL, get_pixel(&pc->pixels, page, cx, dx));
+    case 0x0E: return spool_text(&pc->spool, pc->ram, &al, 1);
+    default: return false;
+    }
+}
+
+/* Run-times look for Ctrl-S after each character. A program that waits looks more than once. */
+static bool find_no_key(void *uc, Pc *pc)
+{
+    if (pc->spool.kind == CLOSED || !pc->spool.has_grown || !is_as_left(&pc->spool, pc->ram) ||
+        word_at(pc, KEY_BUFFER_HEAD) != word_at(pc, KEY_BUFFER_TAIL))
+        return false;
+    pc->spool.has_grown = false;
+    return set_flag(uc, pc, ZERO, true);
+}
+
 /* Returns true if it has served the call. */
 static bool interrupt_hook(void *uc, uint32_t vector, Pc *pc)
 {
-    if (vector != VIDEO && vector != DOS && vector != FAST_OUTPUT)
-        return false;
-    const uint32_t ax = get(uc, pc, AX), ah = ax >> 8;
-    if (vector != VIDEO || (ah != 0x0C && ah != 0x0D) || !pc->pixels.memory)
-        return pc->spool.is_open && write_text(uc, pc, vector, ah, ax);
-    const uint32_t page = get(uc, pc, BX) >> 8, x = get(uc, pc, CX), y = get(uc, pc, DX);
-    if (ah == 0x0D)
-        return set(uc, pc, AL, get_pixel(&pc->pixels, page, x, y));
-    set_pixel(&pc->pixels, page, x, y, ax);
-    pc->planes->changes++;
-    return true;
+    const uint32_t ax = get(uc, pc, AX);
+    const uint8_t ah = ax >> 8, al = ax;
+    switch (vector) {
+    case VIDEO: return video_call(uc, pc, ah, al);
+    case KEYBOARD: return (ah == 0x01 || ah == 0x11) && find_no_key(uc, pc);
+    case DOS: return dos_call(uc, pc, ah);
+    case FAST_OUTPUT: return spool_text(&pc->spool, pc->ram, &al, 1);
+    default: return false;
+    }
 }
 
 static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "emu87.native._pc",

@@ -12,6 +12,9 @@ from unicorn.x86_const import UC_X86_INS_IN, UC_X86_INS_OUT
 
 from emu87 import native
 
+CLOSED, FOR_TEXT, FOR_CELLS = range(3)
+"""What the spool is open for."""
+
 _SIGNATURES = (
     CFUNCTYPE(c_uint32, c_void_p, c_uint32, c_int, c_void_p),
     CFUNCTYPE(None, c_void_p, c_uint32, c_int, c_uint32, c_void_p),
@@ -49,7 +52,8 @@ class PixelLayout(ctypes.Structure):
 
 class _Spool(ctypes.Structure):
     _fields_ = (
-        ("is_open", c_bool),
+        ("kind", c_uint8),
+        ("has_grown", c_bool),
         ("handle", c_int32),
         *((name, c_uint32) for name in ("screen", "screen_size", "row_size", "cursor", "length")),
         ("column", c_uint8),
@@ -103,7 +107,7 @@ class Shortcuts:
         self._pc.pixels = layout or PixelLayout()
 
     def open_spool(
-        self, handle: int | None, screen: int, cells: bytes, columns: int, cursor: int
+        self, kind: int, handle: int | None, screen: int, cells: bytes, columns: int, cursor: int
     ) -> None:
         """`screen` and `cursor` are the addresses at which the guest has them."""
         spool = self._spool
@@ -111,14 +115,14 @@ class Shortcuts:
         spool.screen, spool.screen_size, spool.row_size = screen, len(cells), 2 * columns
         spool.column, spool.row = ctypes.string_at(self._pc.ram + cursor, 2)
         ctypes.memmove(spool.shown, cells, len(cells))
-        spool.is_open = True
+        spool.kind, spool.has_grown = kind, True
 
-    def close_spool(self) -> bytes:
-        """The text that the C has put on the screen since it was opened."""
+    def close_spool(self) -> bytes | None:
+        """The text that has flowed since it was opened, or None if it was not."""
         spool = self._spool
-        if not spool.is_open:
-            return b""
-        text, spool.length, spool.is_open = ctypes.string_at(spool.text, spool.length), 0, False
+        if spool.kind == CLOSED:
+            return None
+        text, spool.length, spool.kind = ctypes.string_at(spool.text, spool.length), 0, CLOSED
         return text
 
 

@@ -45,23 +45,52 @@ static void set_pixel(const PixelLayout *layout, unsigned page, unsigned x, unsi
 
 enum { SPOOL_SIZE = 0x10000, LARGEST_SCREEN = 0x4000 };
 
-/* Text that is on the screen, but that Python has yet to show on the host. */
+enum { CLOSED, FOR_TEXT, FOR_CELLS };
+
+/* What is on the screen, but what Python has yet to show on the host. After serving a call, it
+ * opens this for more of the same kind: text that flows from the cursor, or single cells along a
+ * row. */
 typedef struct {
-    bool is_open;
+    uint8_t kind;
+    bool has_grown; /* since the program last looked for a key */
     int32_t handle; /* one that stands for the console, or -1 */
     uint32_t screen, screen_size, row_size, cursor, length;
     uint8_t column, row;
     uint8_t shown[LARGEST_SCREEN], text[SPOOL_SIZE];
 } Spool;
 
-/* The twin of machines/dos/bios/teletype.py. It declines if the program has itself changed the
- * screen or the cursor, since that must be shown first. */
+/* If the program has itself changed the screen or the cursor, that must be shown first. */
+static bool is_as_left(const Spool *spool, const uint8_t *ram)
+{
+    return ram[spool->cursor] == spool->column && ram[spool->cursor + 1] == spool->row &&
+           !memcmp(ram + spool->screen, spool->shown, spool->screen_size);
+}
+
+static bool put_cell(Spool *spool, uint8_t *ram, uint8_t character, uint8_t attribute)
+{
+    if (spool->kind != FOR_CELLS || !is_as_left(spool, ram))
+        return false;
+    const unsigned at = spool->row * spool->row_size + 2 * spool->column;
+    ram[spool->screen + at] = spool->shown[at] = character;
+    ram[spool->screen + at + 1] = spool->shown[at + 1] = attribute;
+    return spool->has_grown = true;
+}
+
+static bool step_cursor(Spool *spool, uint8_t *ram, uint8_t row, uint8_t column)
+{
+    if (spool->kind != FOR_CELLS || row != spool->row || column != spool->column + 1 ||
+        2u * column >= spool->row_size || !is_as_left(spool, ram))
+        return false;
+    ram[spool->cursor] = spool->column = column;
+    return true;
+}
+
+/* The twin of machines/dos/bios/teletype.py. */
 static bool spool_text(Spool *spool, uint8_t *ram, const uint8_t *text, unsigned length)
 {
     uint8_t *screen = ram + spool->screen, *cursor = ram + spool->cursor, *shown = spool->shown;
     const unsigned size = spool->screen_size, row_size = spool->row_size;
-    if (length > SPOOL_SIZE - spool->length || cursor[0] != spool->column ||
-        cursor[1] != spool->row || memcmp(screen, shown, size))
+    if (spool->kind != FOR_TEXT || length > SPOOL_SIZE - spool->length || !is_as_left(spool, ram))
         return false;
     for (unsigned i = 0; i < length; i++)
         if (text[i] == '\a' || text[i] == '\b' || text[i] == '\t' || text[i] == '\x1b')
@@ -90,5 +119,5 @@ static bool spool_text(Spool *spool, uint8_t *ram, const uint8_t *text, unsigned
         }
     }
     cursor[0] = spool->column, cursor[1] = spool->row;
-    return true;
+    return spool->has_grown = true;
 }

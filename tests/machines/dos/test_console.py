@@ -205,6 +205,39 @@ def test_text_by_the_character_reaches_the_file_and_the_screen_before_a_crash(pc
     assert rows == [b"28      " + b"x" * 45, b"29      " + b"x" * 72, b"x" * 18, b"ac"]
 
 
+def test_cells_written_as_turbo_pascal_3_does(pc):
+    """It looks for a key, asks for the cursor, writes a cell, and moves the cursor on."""
+    source = """
+        mov si, text
+    again:
+        mov ah, 1
+        int 16h
+        jnz $
+        mov bx, 1Eh
+        video 0300h
+        lodsb
+        cmp al, 10
+        je newline
+        mov ah, 9
+        mov cx, 1
+        int 10h
+        inc dx
+        jmp move
+    newline:
+        mov dl, 0
+        inc dh
+    move:
+        video 0200h
+        cmp byte [si], 0
+        jne again
+        push 0B800h
+        pop ds
+        exit [160 + 5]
+    text: db 'one line', 10, 'two', 0
+    """
+    assert pc.run(source, stdin=b"later") == (0x1E, b"one line\r\ntwo", b"")
+
+
 def test_direct_writes_keep_their_place_among_calls(pc):
     source = """
         put 'a'

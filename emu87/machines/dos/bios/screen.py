@@ -28,7 +28,6 @@ class Screen:
         self._drawn = bytearray()
         self._shown = self._polled = b""
         self._spool_start = 0, 0
-        self._after_last_character: int | None = None
         self._follow_adapter()
 
     def set_mode(self, number: int) -> None:
@@ -54,10 +53,8 @@ class Screen:
         return min(row, self.rows - 1), min(column, self.columns - 1)
 
     def move_cursor(self, page: int, place: int) -> None:
-        """What it leaves behind is shown, unless a line is being written a character at a time."""
-        if place != self._after_last_character:
-            self.update()
-        self._after_last_character = None
+        """What it leaves behind is shown first, since it may soon be overwritten."""
+        self.update()
         self._adapter.set_cursor(place, page)
 
     # Showing what is in video memory.
@@ -113,25 +110,26 @@ class Screen:
             self._shown = cells
             self._view.write(data, start, teletype.cells, (teletype.row, teletype.column))
 
-    def open_spool(self, handle: int | None) -> None:
-        """After a call that wrote text, the C may serve more like it, until `close_spool`."""
-        adapter = self._adapter
-        if self._shortcuts.is_on and not adapter.canvas:
-            self._spool_start = self.cursor()
-            cursor = layout.CURSORS + 2 * adapter.page
-            address = adapter.address(adapter.page)
-            self._shortcuts.open_spool(handle, address, self._shown, self.columns, cursor)
+    def open_spool(self, kind: int, handle: int | None = None) -> None:
+        """After a call that has written, the C may serve more like it, until `close_spool`."""
+        adapter, (row, column) = self._adapter, self.cursor()
+        if self._shortcuts.is_on and not adapter.canvas and adapter.cursor() == row << 8 | column:
+            self._spool_start, cursor = (row, column), layout.CURSORS + 2 * adapter.page
+            address, cells = adapter.address(), adapter.text()
+            self._shortcuts.open_spool(kind, handle, address, cells, self.columns, cursor)
 
     def close_spool(self) -> bool:
-        """Show what the C has put on the screen. False if there was nothing."""
-        if data := self._shortcuts.close_spool():
+        """Show the text that the C has put on the screen. False if it was not open."""
+        data = self._shortcuts.close_spool()
+        if data is None:
+            return False
+        self._adapter.set_cursor(self._adapter.cursor())  # the C has moved only the BIOS's
+        if data:
             teletype = Teletype(self._shown, self.columns, self._spool_start)
             teletype.write(data)
-            self._shown = teletype.screen
-            self._adapter.set_cursor(self._adapter.cursor())
-            end = teletype.row, teletype.column
+            self._shown, end = teletype.screen, (teletype.row, teletype.column)
             self._view.write(data, self._spool_start, teletype.cells, end)
-        return bool(data)
+        return True
 
     def _draw_flow(self, page: int, teletype: Teletype, colour: int) -> None:
         if teletype.scrolled:
@@ -161,7 +159,6 @@ class Screen:
         elif not paints:
             cells[1::2] = self._cells(page)[2 * start + 1 : 2 * (start + count) : 2]
         self._store(page, start, bytes(cells))
-        self._after_last_character = self._adapter.cursor(page) + 1
 
     def clear(self) -> None:
         self.scroll(Window(0, 0, self.rows, self.columns), 0, 0 if self._adapter.canvas else PLAIN)

@@ -10,6 +10,7 @@ from emu87.machines.dos.host.streams import Stream
 from emu87.machines.dos.kernel.ansi import Ansi
 from emu87.machines.dos.kernel.files import IS_DEVICE, NOT_AT_END, RAW, OpenFile
 from emu87.machines.escapes import EscapeFilter
+from emu87.native.pc import FOR_TEXT
 
 _IS_CONSOLE = 0x8013  # standard input and output, and served by INT 29h
 _LONGEST_LINE = 127
@@ -46,7 +47,7 @@ class Console:
     def expect_more(self, handle: int | None) -> None:
         """After a program's write to the screen, by a handle or by none."""
         if self._ansi.is_idle:
-            self._screen.open_spool(handle)
+            self._screen.open_spool(FOR_TEXT, handle)
 
     def write_error(self, data: bytes) -> None:
         if self._errors.is_terminal and self._output.is_terminal:

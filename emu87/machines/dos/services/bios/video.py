@@ -12,6 +12,7 @@ from emu87.machines.dos.hardware import vga
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Far, Registers
 from emu87.machines.dos.services.table import VIDEO, Services
+from emu87.native.pc import FOR_CELLS
 
 _COLOUR_VGA = 0x08
 _LINE_COUNTS = 200, 350, 400, 480
@@ -79,6 +80,7 @@ def read_character(pc: Pc, r: Registers) -> None:
 @serves(VIDEO, 0x0A)
 def write_character(pc: Pc, r: Registers) -> None:
     pc.screen.repeat(_page(pc, r), r.al, r.cx, r.bl, paints=r.ah == 0x09)
+    pc.screen.open_spool(FOR_CELLS)
 
 
 def _page(pc: Pc, r: Registers) -> int:
