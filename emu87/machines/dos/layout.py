@@ -86,6 +86,7 @@ def read_string(memory: Memory, address: int) -> bytes:
 
 
 class BiosData(Structure):
+    printer_port = Number(0x408)
     equipment = Number(0x410)
     kilobytes = Number(0x413)
     shift_keys = Number(0x417, 1)

@@ -291,6 +291,10 @@ def test_the_last_picture_is_saved_however_the_run_ends(pc, ending):
     assert lit(pc.picture) == {(5, 6): RED}
 
 
+def test_a_mode_that_was_only_tried_does_not_displace_the_text(pc):
+    assert pc.screenshot("video 6\nvideo 3\nput 'a'\nret").size == (640, 400)
+
+
 def test_text_alone_loads_no_library_for_pictures(pc):
     script = (
         "import sys, atexit; atexit.register(lambda: print(*sys.modules)); import emu87.__main__"

@@ -5,6 +5,7 @@ from functools import cache
 
 from emu87.chips import Chip
 from emu87.machines.dos import layout
+from emu87.machines.dos.hardware.board import PRINTER_PORT
 from emu87.machines.dos.registers import Far
 from emu87.machines.launch import EMPTY_SOCKET
 from emu87.machines.memory import Memory
@@ -22,7 +23,7 @@ _CPM_CALL = bytes.fromhex(
 _HANDLERS = Far(0x1000, layout.ROM)
 _HANDLER_SIZE = 4
 _FREE_VECTORS = range(0x60, 0x67)
-_COLOUR_DISPLAY, _COPROCESSOR = 0x0020, 0x0002
+_ONE_PRINTER, _COLOUR_DISPLAY, _COPROCESSOR = 0x4000, 0x0020, 0x0002
 _KEY_BUFFER = range(0x1E, 0x3E)
 _ENHANCED_KEYBOARD = 0x10
 
@@ -35,8 +36,8 @@ def install(memory: Memory, chip: Chip) -> None:
     memory.write(0, b"".join(struct.pack("<2H", *handler) for handler in table))
 
     bios = layout.BiosData(memory)
-    bios.equipment = _COLOUR_DISPLAY | _COPROCESSOR * (chip is not EMPTY_SOCKET)
-    bios.kilobytes = layout.END_OF_RAM >> 6
+    bios.equipment = _ONE_PRINTER | _COLOUR_DISPLAY | _COPROCESSOR * (chip is not EMPTY_SOCKET)
+    bios.kilobytes, bios.printer_port = layout.END_OF_RAM >> 6, PRINTER_PORT
     bios.key_buffer_head = bios.key_buffer_tail = bios.key_buffer_start = _KEY_BUFFER.start
     bios.key_buffer_end, bios.keyboard_type = _KEY_BUFFER.stop, _ENHANCED_KEYBOARD
 

@@ -18,6 +18,10 @@ from emu87.machines.launch import EMPTY_SOCKET
 from emu87.machines.machine import Machine
 from emu87.native.pc import Bus, Shortcuts
 
+PRINTER_PORT = 0x378
+"""Some programs refuse to start without a printer, so there is one that is always ready."""
+
+_PRINTER_READY = 0xDF
 _PC_XT, _PC_AT = 0xFE, 0xFC
 _MOST_PROBING_INSTRUCTIONS = 30
 _HURRIED_ARREARS = 4
@@ -37,6 +41,7 @@ class Board:
         self.keyboard = Controller(ports)
         self.vga = Vga(ports, self.ram, machine.launch.clock)
         self.error_line = ErrorLine(machine, ports, self.interrupts, self.registers)
+        ports.readers[PRINTER_PORT + 1] = lambda: _PRINTER_READY
         self.interrupts.connect(TIMER_LINE, self.timer)
         self.interrupts.connect(KEYBOARD_LINE, self.keyboard)
         bus = Bus(self._input, self._output, self._read_planes, self._write_planes)

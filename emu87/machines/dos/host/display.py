@@ -52,12 +52,12 @@ class Display:
         self._next_frame = time.monotonic() + _FRAME
 
     def keep_picture(self) -> None:
-        """The picture is complete. Many programs clear the screen as they end, which is none."""
+        """The picture is complete. A blank one is none: programs clear the screen as they end."""
         if not (self._adapter.is_graphics and self._notice_graphics() and self._launch.screenshot):
             return
         if (appearance := self._adapter.appearance()) != self._kept_appearance:
             self._kept_appearance, latest = appearance, picture(self._adapter)
-            if self._last_graphics is None or not latest.is_blank:
+            if not latest.is_blank:
                 self._last_graphics = latest
 
     def save(self) -> None:
