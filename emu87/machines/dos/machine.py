@@ -7,6 +7,7 @@ from typing import Any
 
 from emu87.chips import I80387
 from emu87.errors import ChipWarning, Error
+from emu87.hook.interrupt_window import InterruptWindow
 from emu87.hook.vectors import DIVIDE_ERROR, MATH_FAULT, SINGLE_STEP
 from emu87.machines.dos.allowances import mend_crt_calibration
 from emu87.machines.dos.bios import firmware
@@ -46,12 +47,14 @@ class DosMachine(Machine):
         super().__init__(launch, 16, I80387)
         self._pc = Pc(self)
         self._registers = self._pc.registers
+        self._window: InterruptWindow | None = None
         self._next_chores = 0
         self._patches_waits: bool | None = None
         self._pc.boot(image)
 
     def run(self, timeout: float | None = None) -> int:
-        """Nobody follows this run event by event, as a debugger would, so the C can serve it."""
+        """Nobody follows this run event by event, as a debugger would, so it can cut corners."""
+        self._window = InterruptWindow(self.cpu, self._take_hardware_interrupt)
         self._pc.board.shortcuts.turn_on(self.cpu.offer_interrupts)
         return super().run(timeout)
 
@@ -146,8 +149,12 @@ class DosMachine(Machine):
     def poll(self) -> None:
         self._refuse_protected_mode()
         self._do_chores()
-        if not self.cpu.is_in_interrupt_shadow:
-            self._take_hardware_interrupt()
+        if self.cpu.is_in_interrupt_shadow or not self._take_hardware_interrupt():
+            self._await_window()
+
+    def _await_window(self) -> None:
+        if self._window and self._pc.board.interrupts.is_requested():
+            self._window.want()
 
     def _do_chores(self) -> None:
         """A fast timer makes for many polls, of which few need to do these."""

@@ -154,6 +154,10 @@ def test_link_within_the_drive_is_followed(pc, dos):
     assert dos.read(dos.ok(0x3D00, dx=b"LINK").ax, 9) == b"\xc3"
 
 
+def test_no_directory_has_an_empty_name(dos):
+    assert dos.error(0x3B00, dx=b"") == 3
+
+
 def test_fcb_records(pc, dos):
     r = dos(0x2901, si=b" ,notes.txt rest", di=0x200)
     assert (r.al, r.si - dos.BUFFER, dos.peek(0x200, 12)) == (0, 11, b"\0NOTES   TXT")

@@ -89,6 +89,27 @@ def test_a_handler_gets_the_ticks_of_a_fast_timer_and_passes_on_some(pc):
     assert pc.run(source, timeout=4).code == 3  # at the usual rate, 100 ticks take 5.5 s
 
 
+def test_ticks_reach_a_loop_that_is_nearly_always_between_cli_and_sti(pc):
+    """Turbo C++ reads the timer so."""
+    source = f"""
+        push 40h
+        pop es
+        mov bl, [es:6Ch]
+    again:
+        cli
+        {out(0x43, 0)}
+        in al, 40h
+        in al, 40h
+        mov al, [es:6Ch]
+        sti
+        sub al, bl
+        cmp al, 5
+        jb again
+        exit al
+    """
+    assert pc.run(source, clock=stepping_clock(200_000)).code == 5
+
+
 def test_the_retrace_comes_70_times_a_second_and_lasts(pc):
     clock = stepping_clock(100_000)
     source = """

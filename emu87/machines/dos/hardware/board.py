@@ -24,7 +24,6 @@ PRINTER_PORT = 0x378
 _PRINTER_READY = 0xDF
 _PC_XT, _PC_AT = 0xFE, 0xFC
 _MOST_PROBING_INSTRUCTIONS = 30
-_HURRIED_ARREARS = 4
 
 
 class Board:
@@ -35,9 +34,9 @@ class Board:
         self.ram = memory.ram
         self.registers = Registers(machine.cpu, memory)
         self.ports = ports = Ports()
-        self.interrupts = Interrupts(ports, self._hurry_timer)
         self.clock = Clock(ports, machine.launch.clock)
-        self.timer = Timer(ports, self.clock.timer_cycles)
+        self.timer = Timer(ports, self.clock.timer_cycles, lambda: machine.request_stop())
+        self.interrupts = Interrupts(ports, self.timer.catch_up)
         self.keyboard = Controller(ports)
         self.vga = Vga(ports, self.ram, machine.launch.clock)
         self.error_line = ErrorLine(machine, ports, self.interrupts, self.registers)
@@ -67,11 +66,6 @@ class Board:
         if self._unanswered == _MOST_PROBING_INSTRUCTIONS:
             message = "the program uses x87 instructions, which do nothing in an empty socket"
             warnings.warn(message, ChipWarning, stacklevel=2)
-
-    def _hurry_timer(self) -> None:
-        """At the end of an interrupt: if ticks have piled up, the next need not wait for a poll."""
-        if self.timer.arrears() > _HURRIED_ARREARS:
-            self._machine.request_stop()
 
     def _input(self, port: int, size: int) -> int:
         self._machine.irreversible_events += 1

@@ -83,6 +83,9 @@ class Interrupts:
     def vector(self, line: int) -> int:
         return (self._slave if line >= 8 else self._master).first_vector + line % 8
 
+    def is_requested(self) -> bool:
+        return any(source.is_requesting() for source in self._master.sources.values())
+
     def take(self) -> int | None:
         """The vector of the most urgent request that can pass, which is then in service."""
         for line, source in sorted(self._master.sources.items()):

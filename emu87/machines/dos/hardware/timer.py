@@ -13,6 +13,7 @@ _ONE_SHOT, _RATE, _SQUARE_WAVE = 0, 2, 3
 _READ_BACK, _WITHOUT_COUNT, _WITHOUT_STATUS = 3, 0x20, 0x10
 _GATE, _REFRESH, _SPEAKER_OUTPUT = 0x01, 0x10, 0x20
 _REFRESH_PERIOD = 18
+_HURRIED_ARREARS = 4
 _LONGEST_ARREARS, _MOST_ARREARS = HERTZ // 10, 2000
 """In cycles and in ticks: what is still made up for when the host has been busy."""
 
@@ -93,7 +94,9 @@ class _Counter:
 class Timer:
     """The first counter interrupts, the second refreshes memory, and the third would sound."""
 
-    def __init__(self, ports: Ports, cycles: Callable[[], int]) -> None:
+    def __init__(self, ports: Ports, cycles: Callable[[], int], hurry: Callable[[], None]) -> None:
+        """`hurry` asks for a tick that is due to be delivered at once."""
+        self._hurry = hurry
         self._counters = self._system, _, self._speaker = (
             _Counter(cycles, _SQUARE_WAVE, LONGEST_PERIOD),
             _Counter(cycles, _RATE, _REFRESH_PERIOD),
@@ -114,19 +117,27 @@ class Timer:
     def ticks(self) -> int:
         return self._system.ticks()
 
-    def arrears(self) -> int:
+    def _arrears(self) -> int:
         """How many ticks have yet to interrupt."""
         ticks, most = self.ticks(), min(_LONGEST_ARREARS // self.period, _MOST_ARREARS)
         self._announced = min(max(self._announced, ticks - most), ticks)
         return ticks - self._announced
 
+    def catch_up(self) -> None:
+        """At the end of an interrupt: if ticks have piled up, the next need not wait for a poll."""
+        if self._arrears() > _HURRIED_ARREARS:
+            self._hurry()
+
     def is_requesting(self) -> bool:
-        return self.arrears() > 0
+        return self._arrears() > 0
 
     def acknowledge(self) -> None:
         self._announced += 1
 
     def _control(self, value: int) -> None:
+        """A program that latches a count may join it to the BIOS's ticks, which must then agree."""
+        if self.is_requesting():
+            self._hurry()
         if value >> 6 != _READ_BACK:
             self._counters[value >> 6].control(value)
             return

@@ -16,7 +16,7 @@ from emu87.machines.machine import describe_exception
 
 _SYSTEM, _KEYBOARD, _PRINTER, _CLOCK, _MOUSE = 0x15, 0x16, 0x17, 0x1A, 0x33
 _PRINTER_READY = 0x90
-_UNSUPPORTED = 0x86
+_UNSUPPORTED, _NO_BUTTONS = 0x86, 0xF0
 
 serves = Services()
 serves.ignore((SINGLE_STEP,), (0x03,), (0x04,), (0x1B,), (USER_TIMER,))
@@ -84,6 +84,14 @@ def wait(pc: Pc, r: Registers) -> None:
     r.carry = False
 
 
+@serves(_SYSTEM, 0x84, reversible=True)
+def read_joystick(pc: Pc, r: Registers) -> None:
+    """With none plugged in, no button is down and every position is 0."""
+    if r.dx:
+        r.bx = r.cx = 0
+    r.ax, r.dx, r.carry = 0 if r.dx else _NO_BUTTONS, 0, False
+
+
 @serves(_SYSTEM, 0x88, reversible=True)
 def extended_memory_size(pc: Pc, r: Registers) -> None:
     r.ax, r.carry = 0, False
@@ -95,11 +103,10 @@ def enter_protected_mode(pc: Pc, r: Registers) -> None:
 
 
 @serves(_SYSTEM, 0x10, reversible=True)
-@serves(_SYSTEM, 0x84, reversible=True)
 @serves(_SYSTEM, 0xC0, reversible=True)
 @serves(_SYSTEM, 0xC2, reversible=True)
 def absent_feature(pc: Pc, r: Registers) -> None:
-    """Looks for TopView, a joystick, a PS/2's description of itself, and its mouse."""
+    """Looks for TopView, a PS/2's description of itself, and its mouse."""
     r.ah, r.carry = _UNSUPPORTED, True
 
 

@@ -3,6 +3,7 @@
 import struct
 
 from emu87.machines.dos import layout
+from emu87.machines.dos.errors import Code, DosError
 from emu87.machines.dos.kernel import names
 from emu87.machines.dos.kernel.drive import DRIVE_NUMBER, Entry, check_drive, is_this_drive
 from emu87.machines.dos.kernel.searches import Search
@@ -58,6 +59,8 @@ def remove_directory(pc: Pc, r: Registers) -> None:
 
 @serves(DOS, 0x3B)
 def change_directory(pc: Pc, r: Registers) -> None:
+    if not layout.read_string(pc.memory, r.ds_dx):
+        raise DosError(Code.PATH_NOT_FOUND)
     pc.drive.current = pc.drive.check_directory(pc.place_at(r.ds_dx))
 
 
