@@ -119,8 +119,6 @@ class GuestCpu:
         state = self._state
         state.system_flags, state.direction = flags | _ALWAYS_SET, -1 if flags & _DIRECTION else 1
         state.arithmetic_flags, state.lazy_operation = flags & ARITHMETIC_FLAGS, FLAGS_COMPUTED
-        if not self.engine.fields.has_finished:  # a running CPU keeps these in one place only
-            state.system_flags &= ~(ARITHMETIC_FLAGS | _DIRECTION)
 
     @property
     def mxcsr(self) -> int:

@@ -98,6 +98,9 @@ static Wide arctangent(Wide x)
 static Wide angle_of(Real x, Real y)
 {
     bool steep = is_smaller(x, y);
+    Wide rise = scaled(wide_of(y), BIAS - x.exponent);
+    if (x.significand == INTEGER_BIT && !x.negative && is_tiny(rise))
+        return nudged(rise, false);
     Wide slope = wide_quotient(wide_of(steep ? x : y), wide_of(steep ? y : x));
     Wide angle = arctangent(negated_if(slope.negative, slope));
     if (steep)
