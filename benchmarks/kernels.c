@@ -111,6 +111,63 @@ static double libm(int round)
     return sum;
 }
 
+/* A mean over a table in which a NaN stands for missing data, and a total that it spoils. */
+static double missing(int round)
+{
+    static double table[5000];
+    double sum = 0, naive = 0;
+    int present = 0;
+    for (int i = 0; i < 5000; i++)
+        table[i] = (i * 7 + round) % 3 ? i * 0.25 : NAN;
+    for (int pass = 0; pass < 20; pass++)
+        for (int i = 0; i < 5000; i++) {
+            double value = table[i] * 1.5 + pass;
+            naive += value;
+            if (value == value)
+                sum += value, present++;
+        }
+    return sum / present + (naive != naive);
+}
+
+/* Shortest paths, with infinity for no edge. Most pairs are never connected. */
+static double paths(int round)
+{
+    enum { N = 48 };
+    static double distance[N][N];
+    for (int i = 0; i < N; i++)
+        for (int j = 0; j < N; j++)
+            distance[i][j] = i < j && (i * 5 + j * 3 + round) % 11 == 0 ? 1 + i * 0.1 : INFINITY;
+    for (int k = 0; k < N; k++)
+        for (int i = 0; i < N; i++)
+            for (int j = 0; j < N; j++)
+                if (distance[i][k] + distance[k][j] < distance[i][j])
+                    distance[i][j] = distance[i][k] + distance[k][j];
+    double sum = 0;
+    for (int i = 0; i < N * N; i++)
+        sum += isinf(distance[i / N][i % N]) ? 0 : distance[i / N][i % N];
+    return sum;
+}
+
+/* A bank of filters whose input has ended, so that their state decays into denormals and stays. */
+static double decay(int round)
+{
+    static volatile float state[16];
+    for (int i = 0; i < 16; i++)
+        state[i] = 1e-36f * (i + round);
+    for (int sample = 0; sample < 5000; sample++)
+        for (int i = 0; i < 16; i++)
+            state[i] = state[i] * 0.97f + state[i ^ 1] * 0.02f;
+    return state[0] * 1e45L;
+}
+
+static double registers(int round)
+{
+    unsigned hash = round;
+    for (unsigned n = 0; n < 1000000; n++)
+        hash = hash * 33 ^ n;
+    return hash;
+}
+
 static double integers(int round)
 {
     static char composite[200000];
@@ -137,6 +194,10 @@ int main(int count, char **arguments)
         {"convert", convert},
         {"trigonometry", trigonometry},
         {"libm", libm},
+        {"missing", missing},
+        {"paths", paths},
+        {"decay", decay},
+        {"registers", registers},
         {"integers", integers},
     };
     for (size_t k = 0; count == 3 && k < sizeof kernels / sizeof *kernels; k++)

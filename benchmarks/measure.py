@@ -1,141 +1,133 @@
-"""Times emu87 against Unicorn's own FPU, and checks every result. See docs/performance.md.
+"""Times emu87 against Unicorn's FPU, qemu-i386 and DOSBox. See docs/performance.md.
 
 Usage: python benchmarks/measure.py [KERNEL...]
 """
 
 import math
+import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
-from fractions import Fraction
 from pathlib import Path
 from statistics import geometric_mean
 
+from kernels import GROUPS, ROUNDS, Kernel
+
 import emu87
 from emu87 import native
-from emu87.chips import find_chip
-from emu87.machines.launch import Launch
 from emu87.machines.loader import load
 
-HERE = Path(__file__).parent
-PROGRAMS = HERE.parent / "programs"
-REPEATS = 5 if native.is_in_use() else 1
-ROUNDS = {"fractal": 25, "gauss": 40, "nbody": 30, "convert": 25, "trigonometry": 100, "dos": 100}
-OTHER_ROUNDS = {"libm": 40, "integers": 40}
+REPEATS = 7 if native.is_in_use() else 1
 WAYS = ("unicorn", "run", "attach")
-# Unicorn's transcendentals are doubles, and those of Intel and AMD differ in the last bit.
-TOLERANCES = {"trigonometry": 1e-13}
+EMU87 = sys.executable, "-m", "emu87", "run"
+HEADLESS = {"SDL_VIDEODRIVER": "dummy", "SDL_AUDIODRIVER": "dummy"}
+DOSBOX_SETTINGS = "[cpu]\ncore=dynamic\ncycles=max\n[mixer]\nnosound=true\n"
+PEER_ROUNDS = 4
+"""A peer runs a kernel so many times as long, as its start-up has to be taken off."""
 
 
-class Kernel:
-    def __init__(self, name: str, rounds: int, folder: Path) -> None:
-        self.name = name
-        if name == "dos":
-            program = folder / f"series{rounds}.com"
-            source = HERE / "series.asm"
-            build = ["nasm", f"-DROUNDS={rounds}", f"-I{PROGRAMS}/", "-o", program, source]
-            subprocess.run(build, check=True)
-            self.launch = Launch(program, chip=find_chip("8087"))
-        else:
-            program = folder / "kernels"
-            if not program.exists():
-                flags = ["-m32", "-static", "-O2", "-fno-math-errno"]
-                subprocess.run(
-                    ["gcc", *flags, "-o", program, HERE / "kernels.c", "-lm"], check=True
-                )
-            self.launch = Launch(program, (name, str(rounds)))
-        self.expected = self._expected()
+def seconds(kernel: Kernel, way: str) -> tuple[float, int]:
+    """CPU time from the guest's first instruction to its exit, and its x87 instructions."""
+    with tempfile.TemporaryFile() as output:
+        machine = load(kernel.launch._replace(stdout=output.fileno(), unicorn_fpu=way != "run"))
+        if way != "run":
+            machine.cpu.editor.uninstall()  # which leaves Unicorn as it comes
+            machine.cpu.engine.fields.no_exit_checks = False
+            machine.watchdog.nudges = False  # Unicorn may run a store twice if it is stopped
+        if way == "attach":
+            emu87.attach(machine.uc, machine.chip.name)
+        start = time.process_time()
+        machine.run()
+        elapsed = time.process_time() - start
+        machine.close()
+        output.seek(0)
+        result = float(output.read().split()[-1])
+    if not math.isclose(result, kernel.expected, rel_tol=kernel.tolerance):
+        sys.exit(f"{kernel.name} under {way} gave {result!r}, not {kernel.expected!r}")
+    return elapsed, sum(machine.coprocessor.core.executed[:-1])
 
-    def _expected(self) -> float:
-        if self.name != "dos":
-            return float(subprocess.check_output([self.launch.program, *self.launch.arguments]))
-        total = 0.0
-        for k in range(1, 10001):
-            total = float(Fraction(total) + Fraction(1, k * k))
-        return float(round(Fraction(total) * 10**15))
 
-    def seconds(self, way: str) -> tuple[float, int]:
-        """CPU time from the guest's first instruction to its exit, and its x87 instructions."""
-        with tempfile.TemporaryFile() as output:
-            launch = self.launch._replace(stdout=output.fileno(), unicorn_fpu=way != "run")
-            machine = load(launch)
-            if way != "run":  # leave Unicorn as it comes
-                machine.cpu.engine.fields.no_exit_checks = False
-                machine.cpu.editor.uninstall()
-                machine.watchdog.nudges = False  # Unicorn may run a store twice if it is stopped
-            if way == "attach":
-                emu87.attach(machine.uc, machine.chip.name)
-            start = time.process_time()
-            machine.run()
-            elapsed = time.process_time() - start
-            machine.close()
-            output.seek(0)
-            result = float(output.read())
-        if not math.isclose(result, self.expected, rel_tol=TOLERANCES.get(self.name, 0)):
-            sys.exit(f"{self.name} under {way} gave {result!r}, not {self.expected!r}")
-        return elapsed, sum(machine.coprocessor.core.executed[:-1])
+def peer_seconds(kernel: Kernel) -> float | None:
+    """Under DOSBox or qemu-i386, if that is installed: a long run's time less a short one's."""
+    peer, folder = "dosbox" if kernel.is_dos else "qemu-i386", kernel.launch.program.parent
+    if not shutil.which(peer) or not native.is_in_use():
+        return None
+    (folder / "dosbox.conf").write_text(DOSBOX_SETTINGS)
+    times = []
+    for rounds in 1, 1 + PEER_ROUNDS * kernel.rounds:
+        launch = Kernel(kernel.name, rounds, folder).launch
+        command = [launch.program, *launch.arguments]
+        if kernel.is_dos:
+            steps = "mount c .", "c:", f"{launch.program.name} > output", "exit"
+            command = ["-conf", "dosbox.conf", *(part for step in steps for part in ("-c", step))]
+        times.append(min(resources(peer, *command, folder=folder)[0] for _ in range(3)))
+    return (times[1] - times[0]) / PEER_ROUNDS
 
 
 def compare_ways(kernel: Kernel) -> tuple[float, float]:
     """Print a row, and return the ratios of `run` and `attach` to Unicorn."""
-    runs = [{way: kernel.seconds(way) for way in WAYS} for _ in range(REPEATS)]
+    runs = [{way: seconds(kernel, way) for way in WAYS} for _ in range(REPEATS)]
     unicorn, run, attach = (min(times[way][0] for times in runs) for way in WAYS)
-    count = runs[0]["run"][1]
-    each = [f"{1e9 * t / count:,.1f}" if kernel.name != "integers" else "" for t in (unicorn, run)]
+    count, peer = runs[0]["run"][1], peer_seconds(kernel)
+    each = [f"{1e9 * t / count:,.1f}" if count > 1e4 else "" for t in (unicorn, run)]
+    to_peer = f"{run / peer:.2f}" if peer else ""
     print(
-        f"| {kernel.name} | {unicorn:.2f} | {each[0]} | {each[1]} "
-        f"| {run / unicorn:.2f} | {attach / unicorn:.2f} |",
+        f"| {kernel.name} | {each[0]} | {each[1]} | {run / unicorn:.2f} | {attach / unicorn:.2f} "
+        f"| {'' if kernel.is_dos else to_peer} | {to_peer if kernel.is_dos else ''} |",
         flush=True,
     )
     return run / unicorn, attach / unicorn
 
 
-def resources(*arguments: object) -> list[float]:
-    """CPU seconds and peak KiB of a new Python process.
+def resources(*command: object, folder: Path | None = None) -> list[float]:
+    """CPU seconds and peak KiB of a new process.
 
     A small parent starts it, as a child's peak is never below its parent's.
     """
     parent = (
         "import resource, subprocess, sys;"
-        "subprocess.run([sys.executable, *sys.argv[1:]], stdout=subprocess.DEVNULL, check=True);"
+        "subprocess.run(sys.argv[1:], capture_output=True, check=True);"
         "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
         "print(used.ru_utime + used.ru_stime, used.ru_maxrss)"
     )
-    command = [sys.executable, "-c", parent, *map(str, arguments)]
-    return [float(figure) for figure in subprocess.check_output(command).split()]
+    figures = subprocess.check_output(
+        [sys.executable, "-c", parent, *map(str, command)], cwd=folder, env=os.environ | HEADLESS
+    )
+    return [float(figure) for figure in figures.split()]
 
 
 def report_start_up_and_memory(folder: Path, shrink: int) -> None:
-    tiny = ("-m", "emu87", "run", PROGRAMS / "unnormal.com")
-    pairs = [(resources("-c", "import unicorn")[0], resources(*tiny)[0]) for _ in range(15)]
+    tiny = (*EMU87, "sample:unnormal")
+    pairs = [
+        (resources(sys.executable, "-c", "import unicorn")[0], resources(*tiny)[0])
+        for _ in range(15)
+    ]
     bare, ours = map(min, zip(*pairs, strict=True))
     print(f"\nStart-up: {1000 * ours:.0f} ms, {ours / bare:.2f} times that of importing Unicorn")
     program, rounds = Kernel("nbody", 1, folder).launch.program, max(ROUNDS["nbody"] // shrink, 1)
-    short, long = (
-        resources("-m", "emu87", "run", program, "nbody", factor * rounds)[1] for factor in (1, 10)
-    )
+    short, long = (resources(*EMU87, program, "nbody", factor * rounds)[1] for factor in (1, 10))
     print(f"Peak memory: {short / 1024:.1f} MiB, and {long / 1024:.1f} MiB over ten times the run")
 
 
 def main(chosen: list[str]) -> None:
+    if unknown := set(chosen) - ROUNDS.keys():
+        sys.exit(f"no such kernel: {', '.join(unknown)}; choose from {', '.join(ROUNDS)}")
     shrink = 1 if native.is_in_use() else 100
-    print("| Kernel | Unicorn, s | Unicorn, ns | `run`, ns | `run` | `attach()` |")
-    print("|---|--:|--:|--:|--:|--:|")
+    print("| Kernel | Unicorn, ns | `run`, ns | `run` | `attach()` | To qemu-i386 | To DOSBox |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-
-        def measure(group: dict[str, int]) -> list[tuple[float, float]]:
-            return [
+        for title, group in GROUPS.items():
+            ratios = [
                 compare_ways(Kernel(name, max(rounds // shrink, 1), folder))
                 for name, rounds in group.items()
                 if name in chosen or not chosen
             ]
-
-        if ratios := measure(ROUNDS):
-            run, attach = map(geometric_mean, zip(*ratios, strict=True))
-            print(f"| **Geometric mean** | | | | **{run:.2f}** | **{attach:.2f}** |")
-        measure(OTHER_ROUNDS)
+            if len(ratios) == len(group):
+                run, attach = map(geometric_mean, zip(*ratios, strict=True))
+                print(f"| **{title}** | | | **{run:.2f}** | **{attach:.2f}** | | |")
         if not chosen:
             report_start_up_and_memory(folder, shrink)
 

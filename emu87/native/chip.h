@@ -111,11 +111,12 @@ INLINE Context context_of(Step step)
     return (Context){&step.runner->chip, step.stack->control, TOP_EXPONENT, step.is_thorough};
 }
 
-/* Unmasked responses are Python's. A quick handler raises only PE, and knows it to be masked. */
+/* Unmasked responses are Python's. A quick handler knows only that PE is masked. */
 INLINE bool may_report(Step step, unsigned flags)
 {
-    return !step.is_thorough ||
-           !(flags & ((~step.stack->control & EXCEPTIONS) | step.runner->declined_flags));
+    if (!step.is_thorough)
+        return !(flags & EXCEPTIONS & ~PE);
+    return !(flags & ((~step.stack->control & EXCEPTIONS) | step.runner->declined_flags));
 }
 
 INLINE void report(Step step, unsigned flags)

@@ -245,10 +245,11 @@ INLINE bool run_function(Step step)
     const Action action = step.action;
     const bool reduces = action == DO_fprem || action == DO_fprem1;
     const bool pushes = action == DO_fxtract || action == DO_fptan || action == DO_fsincos;
-    const bool reads_y = step.in.pops || action == DO_fscale || reduces;
+    const bool pops = action == DO_fyl2x || action == DO_fyl2xp1 || action == DO_fpatan;
+    const bool reads_y = pops || action == DO_fscale || reduces;
     Call call = {.context = context_of(step), .early = step.runner->chip.has_early_arithmetic};
-    read_register(step, 0, &call.x);
-    read_register(step, reads_y, &call.y);
+    if (unlikely(!read_register(step, 0, &call.x) || !read_register(step, reads_y, &call.y)))
+        return false;
     if ((pushes && is_full(step.stack)) || (call.early && (call.x.kind | call.y.kind)))
         return false;
     if (screen(call.x, call.y, &call.result, &call.context) == ANSWERED)
@@ -258,7 +259,7 @@ INLINE bool run_function(Step step)
     bool is_circular = action == DO_fptan || (action >= DO_fsin && action <= DO_fsincos);
     if (reduces || (is_circular && !call.early))
         call.context.flags |= DEFINES(C2);
-    if (!deliver(step, pack(call.result), call.context.flags, step.in.pops))
+    if (!deliver(step, pack(call.result), call.context.flags, pops))
         return false;
     if (pushes)
         push(step.stack, pack(call.pushed));

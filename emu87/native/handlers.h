@@ -62,6 +62,8 @@ INLINE bool is_quiet(const Runner *runner, const Stack *stack)
     X(fld, 0) X(fld, 4) X(fld, 8) X(fld, 10) X(fild, 2) X(fild, 4) X(fild, 8) X(fld_constant, 0)   \
     X(fst, 0) X(fst, 4) X(fst, 8) X(fst, 10) X(fist, 2) X(fist, 4) X(fist, 8) X(fisttp, 4)         \
     X(fxch, 0) X(fcmov, 0) X(fchs, 0) X(fabs, 0) X(fsqrt, 0)                                       \
+    X(frndint, 0) X(fscale, 0) X(fxtract, 0) X(fprem, 0) X(f2xm1, 0) X(fyl2x, 0) X(fyl2xp1, 0)     \
+    X(fpatan, 0) X(fptan, 0) X(fsin, 0) X(fcos, 0) X(ffree, 0)                                     \
     X(fldcw, 2) X(fnstcw, 2) X(fnstsw, 0) X(fnstsw, 2) X(fnclex, 0)
 /* clang-format on */
 

@@ -51,10 +51,20 @@ INLINE uint128_t short_product(uint64_t significand, uint128_t wide)
     return (significand >> 30) * (wide % CARRY) >> 34;
 }
 
-static uint128_t ratio(uint128_t dividend, uint128_t divisor)
+/* 33 bits of a quotient. The divisor has at least 64, so its upper part misleads by 1 at most. */
+INLINE uint64_t partial_ratio(uint128_t *rest, uint128_t divisor)
 {
-    uint128_t upper = (dividend << 33) / divisor;
-    return upper << 33 | (((dividend << 33) - upper * divisor) << 33) / divisor;
+    uint64_t unused, quotient = divide_wide(*rest << (33 - 4), divisor >> 4, &unused);
+    *rest = (*rest << 33) - quotient * divisor;
+    if (unlikely(*rest >> 127))
+        quotient--, *rest += divisor;
+    return quotient;
+}
+
+INLINE uint128_t ratio(uint128_t dividend, uint128_t divisor)
+{
+    uint128_t upper = partial_ratio(&dividend, divisor);
+    return upper << 33 | partial_ratio(&dividend, divisor);
 }
 
 /* The passes are unrolled, which makes every shift a constant one. Entry n is bit n of `taken`. */
