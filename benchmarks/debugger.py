@@ -11,7 +11,7 @@ from collections.abc import Callable
 from contextlib import closing, nullcontext
 from pathlib import Path
 
-from measure import OTHER_ROUNDS, ROUNDS, Kernel
+from kernels import ROUNDS, Kernel
 
 from emu87 import native
 from emu87.chips import find_chip
@@ -89,7 +89,7 @@ def main(chosen: list[str]) -> None:
     print("|---" + "|--:" * (len(STOP_POINTS) + 3) + "|")
     with tempfile.TemporaryDirectory() as folder, open(os.devnull, "r+b") as nowhere:
         streams = dict.fromkeys(("stdin", "stdout"), nowhere.fileno())
-        for name, rounds in (ROUNDS | OTHER_ROUNDS).items():
+        for name, rounds in ROUNDS.items():
             if chosen and name not in chosen:
                 continue
             launch, brief = (
@@ -99,7 +99,7 @@ def main(chosen: list[str]) -> None:
             base = least(run, launch)
             times = [least(proceed, launch, commands) for commands in STOP_POINTS.values()]
             cells = [f"{seconds / base:.1f}" for seconds in (*times, least(diff, launch))]
-            cells.append("" if name == "integers" else f"{trace(brief):.0f}")
+            cells.append("" if name in ("integers", "registers") else f"{trace(brief):.0f}")
             print(f"| {name} | {base:.2f} | {' | '.join(cells)} |", flush=True)
 
 
