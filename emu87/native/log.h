@@ -115,8 +115,14 @@ INLINE bool surely_agree(const Record *a, const Record *b, const Comparison *com
                  !((a->raised ^ b->raised) & status & comparison->flags) &&
                  !(relevance.eflags && (a->eflags ^ b->eflags) & relevance.eflags) &&
                  !(relevance.stores_number && memcmp(a->memory, b->memory, a->size));
-    for (unsigned i = 0; i < 8; i++)
-        agree &= hold_same(x, physical(x, i), y, physical(y, i));
+    uint64_t others = 0;
+    for (unsigned i = 0; i < 8; i++) {
+        const unsigned m = physical(x, i), n = physical(y, i);
+        const uint64_t bits = (x->registers[m].significand ^ y->registers[n].significand) |
+                              (x->registers[m].sign_and_exponent ^ y->registers[n].sign_and_exponent);
+        others |= (bits & (x->empty[m] - UINT64_C(1))) | (x->empty[m] ^ y->empty[n]);
+    }
+    agree &= !others;
     return agree && !(comparison->compares_words &&
                       (x->control != y->control || status_word(x) != status_word(y) ||
                        has_odd_number(x) || has_odd_number(y)));

@@ -45,7 +45,10 @@ class Recorder:
 
     def drop(self, count: int) -> None:
         if count:
-            self._earlier = next(self.entries(count - 1, count)).state
+            last = self._from_python.get(count - 1)
+            self._earlier = (
+                bytes(last.after) if last else next(self.log.records(count - 1, count))[0]
+            )
             kept = self._from_python.items()
             self._from_python = {number - count: step for number, step in kept if number >= count}
             self.log.drop(count)

@@ -89,7 +89,6 @@ def _record(source: int, recording: Path) -> None:
 
 def _compare(request: Request, recording: Path, progress: Progress, decoy: bool) -> Outcome:
     start = time.time_ns()
-    deadline = request.timeout and time.monotonic() + request.timeout
     with ExitStack() as cleanup:
         scratch = Path(cleanup.enter_context(TemporaryDirectory(dir=recording.parent)))
         cleanup.callback(remove_contents, scratch)  # which, unlike its owner, manages any depth
@@ -103,9 +102,12 @@ def _compare(request: Request, recording: Path, progress: Progress, decoy: bool)
                 stdout=nowhere,
                 stderr=nowhere,
             )
-            runs.append(Run(surroundings, start, deadline, decoy))
+            runs.append(Run(surroundings, start, decoy))
             cleanup.callback(runs[-1].machine.close)
         left, right = runs
+        for run in runs:
+            cleanup.enter_context(run.machine.running(request.timeout))
+        left.check = right.check
         tell = cleanup.enter_context(progress())
         try:
             if request.start is not None:

@@ -1,7 +1,6 @@
 """One side of a comparison: a program on a chip, as a stream of steps."""
 
 import os
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
@@ -29,6 +28,7 @@ _PER_EVENT = 1_000_000
 _PER_LULL = 55_000_000
 _LULL = 1_000_000
 """So many instructions, with none for the x87 and no event."""
+_EVENTS_IN_A_SLICE = 32
 
 _OPENING_STEPS = 64
 _OPENING_SLICES = 30
@@ -49,7 +49,7 @@ class InputWanted(Exception):
 
 
 class Run:
-    def __init__(self, launch: Launch, start: int, deadline: float | None, decoy: bool) -> None:
+    def __init__(self, launch: Launch, start: int, decoy: bool) -> None:
         self.clock = Clock(start)
         self.machine = load(launch._replace(clock=self.clock))
         self.machine.coprocessor.core.warns = False
@@ -62,7 +62,14 @@ class Run:
         self._runner = Runner(self.machine, self.clock)
         self._recorder = Recorder(self._runner.probes)
         self._runner.on_step = self._recorder.add
-        self._deadline, self._has_decoy = deadline, decoy
+        self.machine.before_event = self._before_event
+        self.check: Callable[[], None] = self.machine.watchdog.check
+        """Raises Ctrl-C, which reaches only one of two machines that are running."""
+        self._has_decoy = decoy
+        self._events, self._events_wanted = 0, _EVENTS_IN_A_SLICE
+        self._before_input = 0
+        """How many of the recorded steps came before the latest event that could have read it."""
+        self._wants_input = False
         self._next = 0
         """The place in the recorder of the step that comes next."""
         self._ending: Ending | None = None
@@ -71,26 +78,22 @@ class Run:
         """Its name may come with a library."""
         cpu, program = self.machine.cpu, Program(self.machine)
         locations = Locations(cpu, cpu.bits, program=program)
-        while True:
-            objects, failure, goals = self.machine.loaded_objects(), None, frozenset[int]()
-            try:
-                goals = frozenset(found.linear for found in locations.find_code(place))
-            except NotFound as error:
-                if len(objects) < 2:
-                    raise
-                failure = error
-            lookout = Lookout(goals, stops_here=lambda: True)
-            while not self._ending and cpu.linear_ip not in goals:
-                self._advance(lambda: True, lookout)
-                self.pass_over(self._waiting)
-                if objects != self.machine.loaded_objects():
-                    break
-            else:
-                break
-        if self._ending:
-            raise failure or Error(
-                f"the {self.name} run never reaches {place}: it {self._ending.text}"
-            )
+        objects, failure, lookout = None, None, NOTHING
+        while not self._ending:
+            if objects != (objects := self.machine.loaded_objects()):
+                try:
+                    goals = frozenset(found.linear for found in locations.find_code(place))
+                    failure, lookout = None, Lookout(goals, stops_here=lambda: True)
+                except NotFound as error:
+                    if len(objects) < 2:
+                        raise
+                    failure = error
+            if cpu.linear_ip in lookout.addresses:
+                return
+            self._events_wanted = 1 if failure else _EVENTS_IN_A_SLICE
+            self._run_slice(lookout)
+            self.pass_over(self._waiting)
+        raise failure or Error(f"the {self.name} run never reaches {place}: it {self._ending.text}")
 
     def peek(self) -> Step | Ending:
         self._have(1)
@@ -114,9 +117,10 @@ class Run:
 
     def complete_opening(self) -> None:
         """With little patience, as a difference is waiting to be reported."""
-        slices = iter(range(_OPENING_SLICES, -1, -1))
         with suppress(InputWanted, TimeLimit):
-            self._advance(lambda: len(self.opening) == _OPENING_STEPS or not next(slices))
+            for _ in range(_OPENING_SLICES):
+                if len(self.opening) == _OPENING_STEPS or not self._run_slice():
+                    break
 
     def pass_over(self, count: int) -> None:
         self._next += count
@@ -124,32 +128,23 @@ class Run:
 
     @property
     def _waiting(self) -> int:
-        return len(self._recorder.log) - self._next
+        return (self._before_input if self._wants_input else len(self._recorder.log)) - self._next
 
     def _have(self, count: int) -> None:
-        if self._waiting < count:
-            self._advance(lambda: self._waiting >= count)
+        while self._waiting < count and self._run_slice():
+            pass
 
-    def _advance(self, is_done: Callable[[], bool], lookout: Lookout = NOTHING) -> None:
-        """One slice at least."""
-        machine = self.machine
+    def _run_slice(self, lookout: Lookout = NOTHING) -> bool:
+        """False if the program has ended."""
+        runner, recorder, machine = self._runner, self._recorder, self.machine
+        if self._wants_input:
+            raise InputWanted
         if self._ending:
-            return
-        try:
-            with machine.running(self._deadline and self._deadline - time.monotonic()):
-                while True:
-                    self._run_slice(lookout)
-                    if machine.exit_code is not None or is_done():
-                        break
-        except Crash as crash:
-            self._ending = Ending(f"stops: {crash}", is_crash=True)
-        if machine.exit_code is not None:
-            self._ending = Ending(f"exits with code {machine.exit_code}", is_crash=False)
-
-    def _run_slice(self, lookout: Lookout) -> None:
-        runner, recorder = self._runner, self._recorder
+            return False
+        self.check()
         recorder.drop(self._next)
-        self._next, waiting, events = 0, len(recorder.log), runner.events
+        self._next = self._events = 0
+        self._before_input = waiting = len(recorder.log)
         end = runner.time + _LULL
         try:
             runner.poll()
@@ -157,31 +152,51 @@ class Run:
                 self._watch_unicorn(end)
             else:
                 runner.run(_LULL, lookout)
-        finally:
-            known = len(self.opening) - self.passed
-            wanted = range(known, min(_OPENING_STEPS - self.passed, self._waiting))
-            self.opening += map(self.step, wanted)
-            if self._has_decoy and os.lseek(self.machine.launch.stdin, 0, os.SEEK_CUR):
-                raise InputWanted
-        work = _PER_STEP * (len(recorder.log) - waiting) + _PER_EVENT * (runner.events - events)
-        self.clock.now += work or _PER_LULL * (
-            runner.time == end
-        )  # it may be waiting for the timer
+        except Crash as crash:
+            self._ending = Ending(f"stops: {crash}", is_crash=True)
+        if machine.exit_code is not None:
+            self._ending = Ending(f"exits with code {machine.exit_code}", is_crash=False)
+        self._note_input()
+        if self._wants_input:
+            self._ending = None
+        if len(self.opening) < _OPENING_STEPS:
+            known, wanted = len(self.opening) - self.passed, _OPENING_STEPS - self.passed
+            self.opening += map(self.step, range(known, min(wanted, self._waiting)))
+        steps = len(recorder.log) - waiting
+        is_lull = runner.time == end and not steps and not self._events
+        self.clock.now += _PER_LULL if is_lull else _PER_STEP * steps  # it may wait for the timer
+        return True
+
+    def _before_event(self) -> None:
+        """There is no history here, so a slice can go on; but not for long without a poll."""
+        self._note_input()
+        if not self._wants_input:
+            self._before_input = len(self._recorder.log)
+        self._events += 1
+        self.clock.now, self.clock.readings = self.clock.now + _PER_EVENT, 0
+        if self._wants_input or self._events == self._events_wanted:
+            self.machine.request_stop()
+
+    def _note_input(self) -> None:
+        self._wants_input = (
+            self._has_decoy and os.lseek(self.machine.launch.stdin, 0, os.SEEK_CUR) > 0
+        )
 
     def _watch_unicorn(self, end: int) -> None:
         """Without the native engine nobody is told of its FPU's steps, so they are read off."""
-        runner, machine, events = self._runner, self.machine, self._runner.events
+        runner, machine = self._runner, self.machine
         cpu, core = machine.cpu, machine.coprocessor.core
         while runner.time < end and not self._recorder.log.is_full:
             runner.run(end - runner.time, _EVERY_X87)
             instruction = runner.has_tripped and decode(cpu.fetch(), cpu.bits)
-            if not instruction:
+            if not instruction or self._events >= self._events_wanted:
                 return
             if instruction.address:
                 core.locate(instruction.address, len(instruction.code))
             where, before = core.where(), core.stack.snapshot()
+            events = self._events
             runner.run(1, _SILENT)
-            if runner.events != events:
+            if self._events != events:
                 return
             step = record(core, machine.memory.read_up_to, instruction, before)
             raised = step.after.flags & ~before.flags & EXCEPTIONS
