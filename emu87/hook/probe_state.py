@@ -31,7 +31,8 @@ class Record(ctypes.Structure):
 class Relevance(ctypes.Structure):
     _fields_ = (
         *_fields(c_uint16, "codes eflags"),
-        *_fields(c_bool, "is_left_to_python stores_number hands_over_word"),
+        ("pops", c_uint8),
+        *_fields(c_bool, "is_left_to_python stores_number hands_over_word loads_image"),
     )
 
 
@@ -60,7 +61,8 @@ class ProbeState(ctypes.Structure):
         *_fields(c_uint64, "question address_count"),
         ("addresses", c_void_p),
         ("numbers", c_bool * (WAIT_NUMBER + 1)),
-        *_fields(c_bool, "watches_chip watches_registers"),
+        ("watches_chip", c_bool),
+        ("watched_registers", c_uint16),
         *_fields(c_uint8, "special_values physical logical tags"),
         *_fields(c_uint16, "control status"),
         ("has_special_value", c_bool),

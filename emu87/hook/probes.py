@@ -77,13 +77,15 @@ class Probes:
         """For a run of at most so many instructions. What it changes is measured from here."""
         state = self.state
         state.limit = state.deadline = _NEVER if count is None else state.time + count
+        if 0 < state.log.capacity == state.log.count:
+            state.cut_short()
         state.has_tripped = state.is_written = False
         state.watched = None
         if state.watches_chip or state.special_values:
             state.has_special_value = True
             for copy in state.chip, state.earlier:
                 ctypes.memmove(copy, addressof(self._stack), sizeof(copy))
-        if state.watches_registers:
+        if state.watched_registers:
             state.registers = self.cpu.registers
 
     def set_breakpoints(self, addresses: Set[int], numbers: Set[int]) -> None:
@@ -110,10 +112,11 @@ class Probes:
     def watch_registers(self, masks: dict[int, int]) -> None:
         """End a run once these bits of these general registers change. Only if `is_native`."""
         state = self.state
-        if masks or state.watches_registers:
+        if masks or state.watched_registers:
             wanted = [masks.get(number, 0) for number in range(16)]
             if wanted != state.register_masks[:]:
-                state.register_masks[:], state.watches_registers = wanted, bool(masks)
+                state.register_masks[:] = wanted
+                state.watched_registers = sum(1 << number for number in masks)
                 self.cpu.engine.forget_translations()
 
     def note_x87(self, before: RegisterStack, raised: int) -> None:

@@ -45,6 +45,10 @@ class WriteGuard:
             self._spans, self._table = spans, (c_uint64 * len(ends))(*ends)
             state.spans, state.span_count = addressof(self._table), len(spans)
             self._empty_tlb()
+        fast_path = self._cpu.coprocessor.fast_path
+        if spans and fast_path and not fast_path.runner.takes_stores:
+            fast_path.runner.takes_stores = True  # Unicorn's own are slow on a watched page
+            self._cpu.engine.forget_translations()
 
     def note_write(self, address: int, size: int) -> None:
         """For what the machine's own services write."""

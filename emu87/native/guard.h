@@ -37,25 +37,51 @@ static void note_store(Probes *probes, const Span *span, const uint8_t *host, ui
         probes->is_written = true, cut_short(probes);
 }
 
+/* Where the mark lies that says that a page has been saved, and what it is. */
+INLINE uint64_t *place_of_mark(Probes *probes, uint64_t page)
+{
+    return &probes->saved_pages[page / PAGE_BYTES % SAVED_PAGE_PLACES];
+}
+
+INLINE uint64_t mark_of(const Probes *probes, uint64_t page)
+{
+    return page / PAGE_BYTES ^ probes->generation << GENERATION_SHIFT;
+}
+
+/* The native engine's own stores to a watched page need not go through Unicorn. */
+static uint8_t *writable_under_guard(Runner *runner, unsigned mode, uint64_t address, unsigned size)
+{
+    Probes *probes = runner->probes;
+    const TlbEntry *entry = tlb_entry(runner->cpu, mode, address);
+    const uint64_t page = page_of(address + size - 1);
+    uint8_t *host = (uint8_t *)(address + entry->host_offset);
+    if ((entry->writable & ~(uint64_t)TLB_MAY_HOLD_CODE) != (page | TLB_INVALID) ||
+        *place_of_mark(probes, page) != mark_of(probes, page) ||
+        runner->may_hold_code[code_map_place((uintptr_t)host)])
+        return NULL;
+    for (size_t n = 0; n < probes->span_count; n++)
+        note_store(probes, &probes->spans[n], host, address, size);
+    return host;
+}
+
 static bool fill_tlb_guarded(CpuHead *head, uint64_t address, int size, int access, int mode,
                              bool only_probes, uintptr_t caller)
 {
     Probes *probes = head->probes;
-    Runner *runner = probes->runner;
+    const CpuState *cpu = probes->runner->cpu;
     const uint64_t page = page_of(address), flags = TLB_INVALID | TLB_MAY_HOLD_CODE;
     const bool is_store = access == ACCESS_STORE;
-    if (!(is_store && (tlb_entry(runner->cpu, mode, address)->writable & ~flags) == page) &&
+    if (!(is_store && (tlb_entry(cpu, mode, address)->writable & ~flags) == page) &&
         !probes->fill_tlb(head, address, size, access, mode, only_probes, caller))
         return false;
 
-    uint64_t *place = &probes->saved_pages[page / PAGE_BYTES % SAVED_PAGE_PLACES];
-    const uint64_t mark = page / PAGE_BYTES ^ probes->generation << GENERATION_SHIFT;
-    if (is_store && *place != mark) {
-        *place = mark, probes->page = page;
+    bool is_saved = *place_of_mark(probes, page) == mark_of(probes, page);
+    if (is_store && !is_saved) {
+        *place_of_mark(probes, page) = mark_of(probes, page), probes->page = page, is_saved = true;
         probes->before_first_write();
     }
 
-    TlbEntry *entry = (TlbEntry *)tlb_entry(runner->cpu, mode, address);
+    TlbEntry *entry = (TlbEntry *)tlb_entry(cpu, mode, address);
     const bool is_plain = (entry->writable & ~flags) == page;
     const uint8_t *host = is_plain ? (const uint8_t *)(address + entry->host_offset) : NULL;
     bool is_watched = false;
@@ -64,15 +90,9 @@ static bool fill_tlb_guarded(CpuHead *head, uint64_t address, int size, int acce
         if (is_store)
             note_store(probes, span, host, address, size);
     }
-    if (page_of(entry->writable) != page)
-        return true;
-    entry->writable &= ~(uint64_t)TLB_INVALID;
-    entry->writable |= is_watched || *place != mark ? TLB_INVALID : 0;
-    /* Unicorn would search the page for code at each of these stores. */
-    if (is_watched && is_plain) {
-        entry->writable &= ~(uint64_t)TLB_MAY_HOLD_CODE;
-        entry->writable |=
-            runner->may_hold_code[code_map_place((uintptr_t)host)] * TLB_MAY_HOLD_CODE;
+    if (page_of(entry->writable) == page) {
+        entry->writable &= ~(uint64_t)TLB_INVALID;
+        entry->writable |= is_watched || !is_saved ? TLB_INVALID : 0;
     }
     return true;
 }

@@ -84,7 +84,8 @@ static bool append(Log *log, Runner *runner, Instruction in, uint64_t ip, uint64
 /* What matters in the result of each opcode, which debugger/diff/results.py decides. */
 typedef struct {
     uint16_t codes, eflags;
-    bool is_left_to_python, stores_number, hands_over_word;
+    uint8_t pops;
+    bool is_left_to_python, stores_number, hands_over_word, loads_image;
 } Relevance;
 
 typedef struct {
@@ -103,7 +104,27 @@ static bool has_odd_number(const Stack *stack)
     return is_odd;
 }
 
-INLINE bool surely_agree(const Record *a, const Record *b, const Comparison *comparison)
+/* Zero if ST(i) is the same in both. */
+INLINE uint64_t difference(const Stack *x, const Stack *y, unsigned i)
+{
+    const unsigned m = physical(x, i), n = physical(y, i);
+    const uint64_t bits = (x->registers[m].significand ^ y->registers[n].significand) |
+                          (x->registers[m].sign_and_exponent ^ y->registers[n].sign_and_exponent);
+    return (bits & (x->empty[m] - UINT64_C(1))) | (x->empty[m] ^ y->empty[n]);
+}
+
+INLINE bool is_same_memory(const Record *a, const Record *b)
+{
+    uint64_t others = 0;
+    for (unsigned done = 0, piece; done < a->size; done += piece) {
+        piece = piece_of(a->size - done);
+        others |= read_bytes(a->memory + done, piece) ^ read_bytes(b->memory + done, piece);
+    }
+    return !others;
+}
+
+INLINE bool surely_agree(const Record *a, const Record *b, const Comparison *comparison,
+                         bool did_agree)
 {
     if (a->number != b->number || a->number == LEFT_TO_PYTHON || a->ip != b->ip ||
         a->code_selector != b->code_selector)
@@ -114,15 +135,15 @@ INLINE bool surely_agree(const Record *a, const Record *b, const Comparison *com
     bool agree = !relevance.is_left_to_python && !(status & relevance.codes) &&
                  !((a->raised ^ b->raised) & status & comparison->flags) &&
                  !(relevance.eflags && (a->eflags ^ b->eflags) & relevance.eflags) &&
-                 !(relevance.stores_number && memcmp(a->memory, b->memory, a->size));
-    uint64_t others = 0;
-    for (unsigned i = 0; i < 8; i++) {
-        const unsigned m = physical(x, i), n = physical(y, i);
-        const uint64_t bits = (x->registers[m].significand ^ y->registers[n].significand) |
-                              (x->registers[m].sign_and_exponent ^ y->registers[n].sign_and_exponent);
-        others |= (bits & (x->empty[m] - UINT64_C(1))) | (x->empty[m] ^ y->empty[n]);
-    }
-    agree &= !others;
+                 !(relevance.stores_number && !is_same_memory(a, b));
+    /* Where the stacks agreed before, only the three places of a result can differ now. */
+    const unsigned result = a->number - relevance.pops;
+    if (did_agree && !relevance.loads_image && x->top == y->top)
+        agree &= !(difference(x, y, 0) | difference(x, y, 1) | difference(x, y, result) |
+                   (read_bytes(x->empty, 8) ^ read_bytes(y->empty, 8)));
+    else
+        for (unsigned i = 0; i < 8; i++)
+            agree &= !difference(x, y, i);
     return agree && !(comparison->compares_words &&
                       (x->control != y->control || status_word(x) != status_word(y) ||
                        has_odd_number(x) || has_odd_number(y)));
@@ -133,9 +154,10 @@ static int64_t count_agreeing(const Record *a, const Record *b, int64_t count,
                               Comparison *comparison)
 {
     int64_t n = 0;
-    for (comparison->last_hint = -1; n < count && surely_agree(a + n, b + n, comparison); n++)
+    for (comparison->last_hint = -1; n < count && surely_agree(a + n, b + n, comparison, n > 0);
+         n++)
         if (comparison->opcodes[a[n].number].hands_over_word &&
-            (a[n].size ? memcmp(a[n].memory, b[n].memory, a[n].size) : a[n].ax != b[n].ax))
+            (a[n].size ? !is_same_memory(a + n, b + n) : a[n].ax != b[n].ax))
             comparison->last_hint = n;
     return n;
 }

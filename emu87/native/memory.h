@@ -133,10 +133,15 @@ static void store_through_unicorn(Runner *runner, uint64_t address, unsigned siz
 /* What translated code calls in place of a store of Unicorn's, which is slow on a page that may
  * be run: it looks up the region, the hooks and the code there every time. */
 
+/* In guard.h. */
+static uint8_t *writable_under_guard(Runner *, unsigned mode, uint64_t address, unsigned size);
+
 RARE void store_with_care(Runner *runner, uint64_t address, uint64_t value, unsigned mode,
                           unsigned size, uintptr_t caller)
 {
     uint8_t *host = writable(runner, runner->cpu, mode, address, size, caller);
+    if (!host && runner->probes)
+        host = writable_under_guard(runner, mode, address, size);
     if (host)
         write_bytes(host, size, value);
     else

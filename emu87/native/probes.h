@@ -4,8 +4,8 @@
 #include "editor.h"
 #include "log.h"
 
-enum { BELOW = 4 }; /* a branch's condition */
-enum { INSTRUCTION_LIMIT = 0x7FFF };
+enum { ABOVE = 13 }; /* a branch's condition */
+enum { INSTRUCTION_LIMIT = 0x7FFF, LONGEST_BLOCK = 512 };
 enum { NANS = 1, INFINITIES = 2 };
 enum { WATCHED_BYTES = 16, SAVED_PAGE_PLACES = 1 << 16 };
 
@@ -26,7 +26,8 @@ typedef struct Probes {
     bool numbers[WAIT_NUMBER + 1];
 
     /* What is compared with the state at the run's start. */
-    bool watches_chip, watches_registers;
+    bool watches_chip;
+    uint16_t watched_registers;
     uint8_t special_values, physical, logical, tags;
     uint16_t control, status;
     bool has_special_value;
@@ -62,6 +63,7 @@ INLINE void trip(Probes *probes)
 /* It leaves its block afterwards. A store that has changed nothing is no reason to stop. */
 static void reach_limit(Probes *probes)
 {
+    probes->time--; /* the instruction has been counted, but will not begin */
     if (probes->watched && memcmp(probes->watched, probes->old_bytes, probes->old_size))
         probes->is_written = true, cut_short(probes);
     probes->watched = NULL;
@@ -79,9 +81,11 @@ static void ask_at_breakpoint(Probes *probes, uint64_t ip)
 static void compare_registers(Probes *probes)
 {
     uint64_t changes = 0;
-    for (unsigned n = 0; n < 16; n++)
+    for (unsigned rest = probes->watched_registers, n; rest; rest &= rest - 1) {
+        n = __builtin_ctz(rest);
         changes |=
             (probes->runner->cpu->registers[n] ^ probes->registers[n]) & probes->register_masks[n];
+    }
     if (changes)
         cut_short(probes);
 }
@@ -168,27 +172,28 @@ static void emit_flags_operation(const Site *site)
         emit(site, SET_32, site->block->runner->lazy_operation, site->start->arguments[1], 0);
 }
 
-static void emit_count(const Site *site)
+/* The way out lies after the block's own code, where it does not slow that down. */
+static void emit_count(const Site *site, Op *block_end)
 {
     const Runner *runner = site->block->runner;
-    const uint64_t time = scratch(site->block, 1), limit = scratch(site->block, 2);
+    const uint64_t time = scratch(site->block, 1), other = scratch(site->block, 2);
     const uint64_t probes = emit_constant(site, 0, (uintptr_t)runner->probes);
-    Label *going_on = runner->library.gen_new_label(runner->engine->translator);
-    going_on->uses = 1;
-    emit(site, GET, time, probes, offsetof(Probes, time));
-    emit(site, GET, limit, probes, offsetof(Probes, limit));
-    emit(site, BRANCH_IF, time, limit, BELOW)->arguments[3] = (uintptr_t)going_on;
-
-    emit_flags_operation(site);
-    emit(site, PUT, emit_constant(site, 0, site->ip), runner->state, offsetof(CpuState, ip));
-    emit_probe_call(site, reach_limit, 0);
-    emit(site, EXIT, 0, 0, 0);
-
-    emit(site, LABEL, (uintptr_t)going_on, 0, 0);
-    emit_constant(site, 0, (uintptr_t)runner->probes);
+    Label *way_out = runner->library.gen_new_label(runner->engine->translator);
+    way_out->uses = 1;
     emit(site, GET, time, probes, offsetof(Probes, time));
     emit(site, ADD, time, time, emit_constant(site, 2, 1));
     emit(site, PUT, time, probes, offsetof(Probes, time));
+    emit(site, GET, other, probes, offsetof(Probes, limit));
+    emit(site, BRANCH_IF, time, other, ABOVE)->arguments[3] = (uintptr_t)way_out;
+
+    Site end = *site;
+    end.cursor = block_end;
+    emit(&end, EXIT, block_end->arguments[0], 0, 0);
+    emit(&end, LABEL, (uintptr_t)way_out, 0, 0);
+    emit_flags_operation(&end);
+    emit(&end, PUT, emit_constant(&end, 0, end.ip), runner->state, offsetof(CpuState, ip));
+    emit_probe_call(&end, reach_limit, 0);
+    emit(&end, EXIT, 0, 0, 0);
 }
 
 static bool may_write_watched_register(const Site *site)
@@ -232,32 +237,40 @@ static bool is_breakpoint(const Probes *probes, uint64_t address)
 }
 
 /* It comes after all other edits, and puts its own ahead of theirs. */
-static void edit_for_probes(Site site, const uint8_t *code, unsigned bits)
+static void edit_for_probes(const Site first, const uint8_t *code, unsigned bits)
 {
-    const Probes *probes = site.block->runner->probes;
-    /* After a store into its own block, Unicorn runs the instruction again in a block of one. */
-    const bool is_second_try = (site.block->translation->options & INSTRUCTION_LIMIT) == 1;
-    for (bool may_have_written = true; next_site(&site);) {
-        const uint8_t *own_code =
-            code + (site.start->arguments[0] - site.block->translation->address);
+    const Probes *probes = first.block->runner->probes;
+    const Translation *translation = first.block->translation;
+    uint16_t numbers[LONGEST_BLOCK];
+    bool follows_write[LONGEST_BLOCK + 1] = {true};
+    Site site = first;
+    for (unsigned n = 0; next_site(&site); n++) {
+        const uint8_t *own_code = code + (site.start->arguments[0] - translation->address);
         Reader reader = read_prefixes(own_code, bits);
-        const bool is_x87 = is_escape(*reader.next), compares = may_have_written;
-        Address address = {0};
-        Instruction in = {.number = WAIT_NUMBER};
-        may_have_written = probes->watches_registers && may_write_watched_register(&site);
-        if (is_x87) {
-            in = read_x87(&site, &reader, own_code, &address);
+        follows_write[n + 1] = probes->watched_registers && may_write_watched_register(&site);
+        numbers[n] = WAIT_NUMBER;
+        if (is_escape(*reader.next)) {
+            Address address = {0};
+            Instruction in = read_x87(&site, &reader, own_code, &address);
+            numbers[n] = in.number;
             emit_after_x87(&site, in, address);
         }
-        if (is_second_try)
-            continue;
+    }
+    Op *last = site.end;
+    while (last->next)
+        last = last->next;
+
+    /* After a store into its own block, Unicorn runs the instruction again in a block of one. */
+    if ((translation->options & INSTRUCTION_LIMIT) == 1)
+        return;
+    site = first;
+    for (unsigned n = 0; next_site(&site); n++) {
         site.cursor = site.start->next;
-        if (probes->watches_registers && compares)
+        if (probes->watched_registers && follows_write[n])
             emit_probe_call(&site, compare_registers, KEEPS_REGISTERS);
-        emit_count(&site);
-        const bool asks =
-            probes->numbers[in.number] || is_breakpoint(probes, site.start->arguments[0]);
-        if (asks || is_x87)
+        emit_count(&site, last);
+        bool asks = probes->numbers[numbers[n]] || is_breakpoint(probes, site.start->arguments[0]);
+        if (asks || numbers[n] != WAIT_NUMBER)
             emit_flags_operation(&site);
         if (asks) {
             uint64_t inputs[] = {emit_constant(&site, 0, (uintptr_t)probes),

@@ -9,7 +9,7 @@ from emu87.chips import Chip
 from emu87.debugger.step import Step, tells_ax, tells_eflags
 from emu87.hook.probe_state import Comparison, Relevance
 from emu87.isa.eflags import CF, PF, ZF
-from emu87.isa.instruction import M2BYTE, WAIT_NUMBER, Opcode
+from emu87.isa.instruction import ENVIRONMENT, M2BYTE, STATE, WAIT_NUMBER, Opcode
 from emu87.isa.table import opcodes_of
 from emu87.regstack.stack import RegisterStack
 
@@ -83,6 +83,8 @@ def rules_for(chips: tuple[Chip, Chip], scope: Scope) -> Comparison:
         return Relevance(
             codes=_answering_codes(ours, chips[0]) & _answering_codes(theirs, chips[1]),
             eflags=(ZF | PF | CF) * (tells_eflags(ours) and ours.mnemonic.startswith(_COMPARING)),
+            pops=ours.pops,
+            loads_image=ours.memory in (ENVIRONMENT, STATE),
             is_left_to_python=ours.signature != theirs.signature,
             stores_number=ours.writes_memory and not ours.is_control,
             hands_over_word=tells_ax(ours) or (ours.writes_memory and ours.memory is M2BYTE),
