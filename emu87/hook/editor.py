@@ -61,6 +61,7 @@ class Editor:
         self.on_block = Callback(self._edit_block, self._spoil_block)
         self.on_request = Callback(self._serve_request, self._fail_request)
         self._edits: dict[Edit, tuple[Collection[int], int]] = {}
+        self.before_retry: Callable[[], None] | None = None
         self._actions: list[Action] = []
         self._hook = 0
         self._pristine_table = b""
@@ -125,6 +126,12 @@ class Editor:
         site.emit(Kind.GET_SIGNED_32, other, block.state, CpuState.error_code.offset)
         site.emit_call(function_address("raise_exception_err"), block.state, verdict, other)
         site.emit(Kind.LABEL, staying)
+
+    def retry(self) -> int:
+        """For an action to return: start the instruction afresh, as it is translated now."""
+        if self.before_retry:
+            self.before_retry()
+        return LEAVE
 
     def number_of(self, action: Action) -> int:
         if action not in self._actions:

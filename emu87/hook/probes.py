@@ -62,6 +62,7 @@ class Probes:
         self._addresses: Set[int] = frozenset()
         self._numbers: Set[int] = frozenset()
         self._tripwires = Tripwires()
+        cpu.editor.before_retry = self._uncount
         state.question = cpu.editor.number_of(self._ask)
         if fast_path := cpu.coprocessor.fast_path:
             from emu87.native import _engine
@@ -145,12 +146,15 @@ class Probes:
                     trips |= wires.nans if new & FRACTION else wires.infinities
         return bool(trips)
 
+    def _uncount(self) -> None:
+        self.state.time -= 1
+
     def _ask(self) -> int:
         """The instruction has been counted, though it has not begun."""
         state = self.state
         if not state.asks:
             return STAY
-        state.time -= 1
+        self._uncount()
         if self.stops_here():
             state.has_tripped = True
             state.cut_short()

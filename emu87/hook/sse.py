@@ -8,7 +8,7 @@ from ctypes import addressof, c_uint64
 
 from emu87.alu.words import PE
 from emu87.hook.blocks import EQUAL, TWO_BYTE, Site
-from emu87.hook.editor import LEAVE, Action, Editor
+from emu87.hook.editor import Action, Editor
 from emu87.hook.internals import SSE_FLAGS, CpuState, Kind
 from emu87.hook.vectors import SSE_FAULT
 from emu87.isa.decoder import OPERAND_SIZE, REP, REPNE
@@ -72,7 +72,7 @@ class Sse:
         self._can_trap = True
         opcodes = _opcodes(*_ARITHMETIC, *_CONVERSIONS_AND_COMPARISONS, _THREE_BYTE)
         self._editor.add(self._edit_operation, opcodes)
-        return LEAVE
+        return self._editor.retry()
 
     def _keep_precision_flag(self, site: Site) -> None:
         """`floor` must not raise it. Here the rehearsal takes the place of the work."""

@@ -1,5 +1,6 @@
 import os
 import subprocess
+from functools import cache
 
 import click
 import pytest
@@ -8,6 +9,7 @@ from emu87.chips import find_chip
 from emu87.debugger.commands.debug_shell import DebugShell
 from emu87.debugger.control.session import Session
 from emu87.machines.launch import Launch
+from tests.debugger.sources import PROGRAMS
 from tests.tools import assembled, command_line, compile_program
 
 
@@ -30,6 +32,21 @@ def compile_c(tmp_path_factory):
     return build
 
 
+@pytest.fixture(scope="session")
+def build(tmp_path_factory):
+    """One of the programs beside these tests, by its name and the compiler's options."""
+
+    @cache
+    def built(name, options="-m32 -g -static"):
+        folder = tmp_path_factory.mktemp("built")
+        modules = [f"-J{folder}"] * name.endswith(".f90")
+        return compile_program(
+            PROGRAMS / name, folder / "program", "-w", *options.split(), *modules
+        )
+
+    return built
+
+
 @pytest.fixture
 def emu87(tmp_path):
     def run(*arguments, **options):
@@ -49,7 +66,10 @@ class Debugger:
     def __init__(self, launch):
         self.session = Session(launch)
         self.shell = DebugShell(self.session)
-        self.machine = self.session.machine
+
+    @property
+    def machine(self):
+        return self.session.machine
 
     def __call__(self, *commands):
         for command in commands:
@@ -62,12 +82,17 @@ class Debugger:
 def debug(tmp_path):
     with open(os.devnull, "r+b") as nowhere:
 
-        def start(program, model=None, bits=None):
-            streams = dict.fromkeys(("stdin", "stdout", "stderr"), nowhere.fileno())
+        def start(program, model=None, bits=None, arguments=(), **others):
+            streams = dict.fromkeys(("stdin", "stdout", "stderr"), nowhere.fileno()) | others
             chip = model and find_chip(model)
-            return Debugger(Launch(program, chip=chip, directory=tmp_path, bits=bits, **streams))
+            launch = Launch(program, tuple(arguments), chip, tmp_path, bits, **streams)
+            started.append(Debugger(launch))
+            return started[-1]
 
+        started = []
         yield start
+        for debugger in started:
+            debugger.session.close()
 
 
 @pytest.fixture

@@ -33,7 +33,7 @@ class DebugShell(ProgramShell):
         lines = [rule(f"{strong(name[-_LONGEST_TITLE:])} on the {self.stack.chip.name} model")]
         is_alive = self.machine.exit_code is None
         if is_alive and session.program.has_lines:
-            calls = nearest_calls(session.program, session.is_after_culprit)
+            calls = nearest_calls(session.program, session.culprit_address)
             lines += source_view.position_lines(calls)
         if step:
             text = disassemble(step.instruction)
@@ -75,9 +75,7 @@ class DebugShell(ProgramShell):
         if forwards and machine.exit_code is not None:
             news.append(strong(f"The program exited with code {machine.exit_code}."))
         news += self.notice_lines()
-        self.earlier = (
-            session.culprit.before if session.is_after_culprit and session.culprit else earlier
-        )
+        self.earlier = session.chip_before(earlier)
         self.earlier_registers, self.next_line = registers, None
         step = self.last_step if forwards and session.runner.last_x87_time > time else None
         # The guest may have left the cursor in the middle of a line.

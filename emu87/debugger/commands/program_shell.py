@@ -218,9 +218,7 @@ class ProgramShell(FpuShell):
         if self.machine.exit_code is not None:
             raise Error("the program has exited")
         most = parse_count(text) if text else _CALLS_SHOWN
-        calls = list(
-            islice(calls_in(self.session.program, self.session.is_after_culprit), most + 1)
-        )
+        calls = list(islice(calls_in(self.session.program, self.session.culprit_address), most + 1))
         more = [f"More calls follow; `backtrace {10 * most}` shows them."] * (len(calls) > most)
         return source_view.backtrace_lines(calls[:most]) + more
 

@@ -22,6 +22,7 @@ from emu87.machines.launch import Launch
 from emu87.machines.listing import disassemble_any
 from emu87.machines.loader import load
 from emu87.machines.machine import Crash
+from emu87.regstack.stack import RegisterStack
 
 # In nanoseconds of the host's time.
 _SHORTEST_SLICE = 20_000_000
@@ -95,9 +96,15 @@ class Session:
         return self.culprit or self.past.last_step()
 
     @property
-    def is_after_culprit(self) -> bool:
-        """Going back, a run ends before it."""
-        return self.culprit is not None and self._is_forwards
+    def culprit_address(self) -> int | None:
+        """The linear one. A run ends just after that instruction, or going back, just before it."""
+        if self.culprit is None:
+            return None
+        return self.machine.cpu.linear_ip - self._is_forwards * len(self.culprit.instruction.code)
+
+    def chip_before(self, otherwise: RegisterStack) -> RegisterStack:
+        """What the latest run's changes are best told against."""
+        return self.culprit.before if self.culprit and self._is_forwards else otherwise
 
     # Forwards.
 

@@ -241,9 +241,7 @@ class Server:
             self._say(paragraph(f"emu87: {printable(str(error))}"))
             return self._end(f"X{signals.KILL:02x}")
         self._say(self._shell.notice_lines())
-        self._shell.earlier = (
-            session.culprit.before if session.is_after_culprit and session.culprit else earlier
-        )
+        self._shell.earlier = session.chip_before(earlier)
         if self._machine.exit_code is not None:
             return self._end(f"W{self._machine.exit_code % 256:02x}")
         self._last_stop = f"T{number:02x}{details}thread:1;"

@@ -189,7 +189,7 @@ class Tracker:
         """Of the instruction at IP."""
         session, cpu = self._session, self._machine.cpu
         text = disassemble_any(cpu.fetch(), cpu.ip, cpu.bits)[0]
-        calls = nearest_calls(session.program)
+        calls = nearest_calls(session.program, cpu.linear_ip)
         return Link(
             session.locations.here(), text, calls, self._now - self._runner.time, step, target
         )

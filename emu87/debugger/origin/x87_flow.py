@@ -20,6 +20,8 @@ def writes_register(step: Step, physical: int) -> bool:
     if new is None or new != before.read(physical - before.top):
         return new is not None
     operation = Operation(step)
+    if operation.is_one_of("frstor"):
+        return True
     if operation.is_one_of("fxch"):
         return physical in (before.physical(0), before.physical(step.instruction.i))
     if operation.is_one_of("fcmov"):

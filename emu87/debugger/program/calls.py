@@ -22,14 +22,17 @@ class Call(NamedTuple):
     is_inlined: bool
 
 
-def calls_in(program: Program, is_after_instruction: bool = False) -> Iterator[Call]:
-    """From the innermost outwards. That one may be about the instruction that has just run."""
+def calls_in(program: Program, instruction: int | None = None) -> Iterator[Call]:
+    """From the innermost outwards. That one is at IP, or else at this linear address."""
     for depth, frame in enumerate(program.frames()):
-        yield from _calls_at(program, frame, frame.address - (is_after_instruction and not depth))
+        if depth or instruction is None:
+            yield from _calls_at(program, frame, frame.address, is_stop=not depth)
+        else:
+            yield from _calls_at(program, frame, instruction, is_stop=False)
 
 
-def nearest_calls(program: Program, is_after_instruction: bool = False) -> list[Call]:
-    return list(islice(calls_in(program, is_after_instruction), NEAREST))
+def nearest_calls(program: Program, instruction: int | None = None) -> list[Call]:
+    return list(islice(calls_in(program, instruction), NEAREST))
 
 
 def users_call(calls: Sequence[Call]) -> Call | None:
@@ -39,7 +42,7 @@ def users_call(calls: Sequence[Call]) -> Call | None:
     return next(own, with_lines[0] if with_lines else None)
 
 
-def _calls_at(program: Program, frame: Frame, address: int) -> Iterator[Call]:
+def _calls_at(program: Program, frame: Frame, address: int, is_stop: bool) -> Iterator[Call]:
     place = Location(frame.base + frame.ip)
     if not program.cpu.is_protected:
         place = Location(frame.ip, frame.segment)
@@ -47,7 +50,7 @@ def _calls_at(program: Program, frame: Frame, address: int) -> Iterator[Call]:
     library = file.name if file and file is not program.files[0] else ""
     name = spelling.short_name(symbol.name) if symbol else ""
     distance = place.linear - symbol.address if symbol else 0
-    scopes = program.scopes(address) or [Scope("", None)]
+    scopes = program.scopes(address, is_stop) or [Scope("", None)]
     for number, (function, line) in enumerate(scopes, 1):
         function = function or (f"{name}+{distance}" if distance and not line else name)
         yield Call(place, function, line, library, is_inlined=number < len(scopes))

@@ -1,7 +1,7 @@
 """What DWARF tells of source lines, functions and the numbers in global variables."""
 
 import os
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
@@ -38,11 +38,15 @@ class DebugInfo:
         self._bias = bias
         self._units = [_Unit(unit, folder) for unit in dwarf.iter_CUs()]
 
-    def scopes(self, address: int) -> list[Scope]:
-        """The innermost comes first: all but the last were inlined."""
+    def scopes(self, address: int, is_stop: bool) -> list[Scope]:
+        """The innermost comes first: all but the last were inlined.
+
+        In optimised code a statement may begin at an instruction that belongs to another line.
+        For a stop there, the statement counts.
+        """
         address -= self._bias
         unit = next((unit for unit in self._units if unit.covers(address)), None)
-        return unit.scopes(address) if unit else []
+        return unit.scopes(address, is_stop) if unit else []
 
     def statements(self, is_wanted: Callable[[Path], bool], number: int) -> dict[int, Line]:
         """Where each copy of a line begins; if it has no code, of the next line that has."""
@@ -94,9 +98,13 @@ class _Unit:
         return any(address in span for span in self._spans)
 
     @forgiving(list)
-    def scopes(self, address: int) -> list[Scope]:
+    def scopes(self, address: int, is_stop: bool) -> list[Scope]:
         index = bisect_right(self.rows, address, key=lambda row: row.address)
         line = self.rows[index - 1].line if index else None
+        first = bisect_left(self.rows, address, key=lambda row: row.address)
+        for row in self.rows[first:index] if is_stop else ():
+            if row.is_statement and row.line and line and row.line.file == line.file:
+                line = row.line
         scopes = []
         for function in self.functions_at(address):
             scopes.append(Scope(_name_of(function), line))
@@ -120,10 +128,13 @@ class _Unit:
 
     @forgiving(list)
     def entries(self, text: str, tag: str) -> list[int]:
+        """An entry point that lies outside the function's own instructions is of no use."""
         starts: dict[Any, int] = {}
         for span, function in self._functions:
-            if function.tag == tag and function not in starts and _is_called(function, text):
-                starts[function] = _address(function, "entry_pc") or span.start
+            if function.tag == tag and span and _is_called(function, text):
+                starts.setdefault(function, span.start)
+                if (entry := _address(function, "entry_pc") or 0) in span:
+                    starts[function] = entry
         return list(starts.values())
 
     @cached_property

@@ -128,10 +128,10 @@ class Program:
     def has_lines(self) -> bool:
         return bool(self._debug_infos)
 
-    def scopes(self, address: int) -> list[Scope]:
+    def scopes(self, address: int, is_stop: bool = True) -> list[Scope]:
         """The innermost comes first. Empty without debug information."""
         file = self.file_at(address)
-        return file.debug_info.scopes(address) if file and file.debug_info else []
+        return file.debug_info.scopes(address, is_stop) if file and file.debug_info else []
 
     def line_at(self, address: int) -> Line | None:
         return next((scope.line for scope in self.scopes(address)), None)
