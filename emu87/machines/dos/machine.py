@@ -175,11 +175,10 @@ class DosMachine(Machine):
         patches_waits = handler is None or only_waits(self._pc, LONE_WAIT, handler)
         if patches_waits != self._patches_waits:
             self._patches_waits = patches_waits
-            vectors = set(range(_FIRST_PRIVATE_VECTOR)) - {LONE_WAIT if patches_waits else None}
-            own = {vector: firmware.rom_handler(vector) for vector in vectors}
-            self.cpu.reflect_interrupts(
-                {v: far.segment << 16 | far.offset for v, far in own.items()}
-            )
+            own_handlers = dict(enumerate(firmware.ROM_ENTRIES[:_FIRST_PRIVATE_VECTOR]))
+            if patches_waits:
+                del own_handlers[LONE_WAIT]
+            self.cpu.reflect_interrupts(own_handlers)
 
     def _take_hardware_interrupt(self) -> bool:
         return self._take_math_interrupt() or (

@@ -102,6 +102,12 @@ def test_dos_half_of_an_os2_program_runs(pc):
     assert pc.run(with_new_header(b"NE" + bytes(62) + b"DOSCALLS")).code == 0
 
 
+def test_large_dos_half_of_any_segmented_program_runs(pc):
+    image = bytearray(exe(b"\xcd\x20".ljust(0x2000 - 64), stack=(0, 0)) + b"NE".ljust(64, b"\0"))
+    image[0x3D] = 0x20
+    assert pc.run(bytes(image)).code == 0
+
+
 def test_last_page_is_loaded_whatever_the_header_says_of_it(pc):
     image = exe(pc.assemble("exit 9"))
     for last_page in b"\0\0", b"\0\2", b"\xff\1", b"\4\0":

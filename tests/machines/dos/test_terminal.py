@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import random
 import select
 import signal
 import struct
@@ -39,11 +40,18 @@ class Terminal:
         self.pc.cleanup.callback(machine.close)
         return machine
 
+    def drain(self, patience=0):
+        """False if nothing has come."""
+        is_ready = select.select([self.master], [], [], patience)[0]
+        if is_ready:
+            self.data += (data := os.read(self.master, 100_000))
+            self._stream.feed(data)
+        return is_ready
+
     def lines(self, until=b""):
         """Once all that has been written, and at least `until`, has arrived."""
-        while select.select([self.master], [], [], 0.05 if until in self.data else 10)[0]:
-            self.data += (data := os.read(self.master, 10_000))
-            self._stream.feed(data)
+        while self.drain(0.05 if until in self.data else 10):
+            pass
         assert until in self.data
         return [line.rstrip() for line in self.screen.display]
 
@@ -98,6 +106,27 @@ def test_no_line_is_lost_to_scrolling_or_clearing(pc, terminal):
     shown = terminal.lines()
     history = [line[0].data for line in terminal.screen.history.top]
     assert "".join(history + shown) == bytes(range(48, 118)).decode() + "!"
+
+
+def test_the_terminal_ends_up_like_the_screen(terminal):
+    generator, dos = random.Random(8), Caller(terminal.machine())
+    terminal.resize(25)
+    with dos.machine.running(60):
+        for _ in range(12):
+            for _ in range(12):
+                row, column = generator.randrange(25), generator.randrange(80)
+                text = bytes(generator.choices(b"abc  \r\n\b\t", k=generator.randrange(60)))
+                dos(0x0200, 0x10, bh=0, dh=row, dl=column)
+                dos.write(1, text + b"x")
+                dos(0x0941, 0x10, bx=generator.choice([7, 0x1F]), cx=generator.randrange(90))
+                function = generator.choice([0x0600, 0x0700]) | generator.randrange(1, 3)
+                dos(function, 0x10, bh=7, cx=generator.choice([0, 0x0205]), dh=row, dl=79)
+                while terminal.drain():
+                    pass
+            dos(0x0200, 0x10, bh=0, dx=0x1800)
+            wait_for_key(dos, terminal)
+            rows = (dos.memory.read(VIDEO + 160 * row, 160)[::2] for row in range(25))
+            assert terminal.lines() == [row.decode().rstrip() for row in rows]
 
 
 def test_a_short_terminal_shows_the_part_in_use(terminal):

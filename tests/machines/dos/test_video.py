@@ -5,6 +5,7 @@ colours are those that DOSBox shows.
 import random
 import subprocess
 import sys
+import warnings
 
 import pytest
 
@@ -293,6 +294,22 @@ def test_the_last_picture_is_saved_however_the_run_ends(pc, ending):
 
 def test_a_mode_that_was_only_tried_does_not_displace_the_text(pc):
     assert pc.screenshot("video 6\nvideo 3\nput 'a'\nret").size == (640, 400)
+
+
+def test_any_setting_of_the_ports_and_any_call_leave_a_picture(pc):
+    generator = random.Random(7)
+    ports = [*range(0x3C0, 0x3D0), *[0x3D4] * 8, 0x3B4, 0x3DA, 0x40, 0x42, 0x43, 0x61]
+    for mode in 3, 3, 4, 0x10, 0x12, 0x13:
+        source = f"cli\nvideo {mode}\n"
+        for _ in range(40):
+            port, value = generator.choice(ports), generator.randrange(0x10000) & ~0xE0
+            source += f"outw {port}, {value}\nin al, dx\npush 5000h\npop es\n"
+            for name in "bx", "cx", "dx":
+                source += f"mov {name}, {generator.choice([0, 1, 0x0101, 0xFFFF, value])}\n"
+            function = generator.choice([*range(1, 0x14), 0x1B]) << 8
+            source += f"video {function | generator.choice([0, 1, 2, 0x10, 0x12, 0x21, 0x23])}\n"
+        with warnings.catch_warnings(action="ignore"):
+            assert min(pc.screenshot(source + "ret").size) > 0
 
 
 def test_text_alone_loads_no_library_for_pictures(pc):

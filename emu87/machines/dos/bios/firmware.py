@@ -22,6 +22,9 @@ _CPM_CALL = bytes.fromhex(
 )
 _HANDLERS = Far(0x1000, layout.ROM)
 _HANDLER_SIZE = 4
+_FIRST_ENTRY = _HANDLERS.segment << 16 | _HANDLERS.offset
+ROM_ENTRIES = range(_FIRST_ENTRY, _FIRST_ENTRY + 256 * _HANDLER_SIZE, _HANDLER_SIZE)
+"""The ROM's handlers, as the vector table has them."""
 _FREE_VECTORS = range(0x60, 0x67)
 _ONE_PRINTER, _COLOUR_DISPLAY, _COPROCESSOR = 0x4000, 0x0020, 0x0002
 _KEY_BUFFER = range(0x1E, 0x3E)
@@ -29,11 +32,12 @@ _ENHANCED_KEYBOARD = 0x10
 
 
 def install(memory: Memory, chip: Chip) -> None:
-    code = b"".join(bytes([INT, vector, _IRET, _IRET]) for vector in range(256))
-    memory.write(_HANDLERS.linear, code)
+    code = bytearray([INT, 0, _IRET, _IRET]) * 256
+    code[1::_HANDLER_SIZE] = range(256)
+    memory.write(_HANDLERS.linear, bytes(code))
     memory.write(CPM_ENTRY.linear, _CPM_CALL)
-    table = (Far(0, 0) if n in _FREE_VECTORS else rom_handler(n) for n in range(256))
-    memory.write(0, b"".join(struct.pack("<2H", *handler) for handler in table))
+    table = (0 if n in _FREE_VECTORS else entry for n, entry in enumerate(ROM_ENTRIES))
+    memory.write(0, struct.pack("<256I", *table))
 
     bios = layout.BiosData(memory)
     bios.equipment = _ONE_PRINTER | _COLOUR_DISPLAY | _COPROCESSOR * (chip is not EMPTY_SOCKET)

@@ -52,22 +52,16 @@ def _palette(adapter: Vga) -> bytes:
     return bytes(level << 2 | level >> 4 for level in levels)
 
 
-def _repeat(adapter: Vga) -> int:
-    """How many of the monitor's lines a row of memory takes."""
-    setting = adapter.crt[vga.SCAN_LINES]
-    return (setting & 0x1F) + 1 << bool(setting & vga.DOUBLE_SCAN)
-
-
-def _row_addresses(adapter: Vga, repeat: int) -> Iterator[int]:
+def _row_addresses(adapter: Vga) -> Iterator[int]:
     """Below the line that is compared, the picture starts again from address 0."""
-    crt = adapter.crt
+    crt, setting = adapter.crt, adapter.crt[vga.SCAN_LINES]
+    repeat = (setting & 0x1F) + 1 << bool(setting & vga.DOUBLE_SCAN)  # lines for each row
     split = crt[vga.LINE_COMPARE] | (crt[vga.OVERFLOW] & 0x10) << 4
-    split |= (crt[vga.SCAN_LINES] & 0x40) << 3
+    split |= (setting & 0x40) << 3
     upper_rows, start = split // repeat + 1, adapter.crt_word(vga.START_ADDRESS)
+    pitch = 2 * crt[vga.PITCH]
     for row in range(adapter.lines // repeat):
-        yield 2 * crt[vga.PITCH] * (row - upper_rows * (row >= upper_rows)) + start * (
-            row < upper_rows
-        )
+        yield start + pitch * row if row < upper_rows else pitch * (row - upper_rows)
 
 
 @cache
@@ -91,9 +85,7 @@ def _cga(adapter: Vga, width: int, depth: int) -> Iterator[bytes]:
 
 def _sixteen_colours(adapter: Vga, width: int) -> Iterator[bytes]:
     cells, size = bytes(adapter.planes.cells), width // 8 + 1
-    addresses = [
-        address % planes.PLANE_SIZE for address in _row_addresses(adapter, _repeat(adapter))
-    ]
+    addresses = [address % planes.PLANE_SIZE for address in _row_addresses(adapter)]
     pixels = 0
     for plane in range(4):
         memory = cells[plane::4] * 2
@@ -107,7 +99,7 @@ def _many_colours(adapter: Vga, width: int) -> Iterator[bytes]:
     step = 4 if adapter.crt[vga.UNDERLINE] & vga.DOUBLE_WORDS else 1
     memory = memoryview(adapter.planes.cells).cast("B").cast("I")[::step].tobytes()
     panning, twice = adapter.attributes[vga.PANNING] >> 1 & 3, memory * 2
-    for address in _row_addresses(adapter, _repeat(adapter)):
+    for address in _row_addresses(adapter):
         start = 4 * address % len(memory) + panning
         yield twice[start : start + width]
 
@@ -132,7 +124,7 @@ def _text(adapter: Vga, columns: int) -> Iterator[bytes]:
             for y, bits in enumerate(glyph)
         ]
 
-    for address in _row_addresses(adapter, _repeat(adapter)):
+    for address in _row_addresses(adapter):
         row = memory[2 * address % vga.TEXT_MEMORY_SIZE :][: 2 * columns]
         cells = (cell(*row[2 * x : 2 * x + 2], address + x == cursor) for x in range(columns))
         yield from map(b"".join, zip(*cells, strict=True))

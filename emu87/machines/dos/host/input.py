@@ -13,10 +13,11 @@ from emu87.machines.dos.host.streams import Stream
 ENTER, END_OF_FILE, BACKSPACE, ESCAPE = 0x0D, 0x1A, 0x08, 0x1B
 
 _SYNONYMS = {0x0A: ENTER, 0x7F: BACKSPACE, 0x04: END_OF_FILE}
+# These are compiled only for a program that reads keys.
 _SEQUENCE = rb"\x1b(?:\[([0-9]*)(?:;([0-9]+))?([~A-Z]|\[[A-E])|O([A-DFHP-S]))"
-_TYPED_KEY = re.compile(_SEQUENCE + rb"|\x1b([0-9a-z])|.", re.DOTALL)
-_REDIRECTED_KEY = re.compile(_SEQUENCE + rb"|\0(.)|\r\n|.", re.DOTALL)
-_UNFINISHED_KEY = re.compile(rb"\r|\0|\x1b(O|\[[0-9;\[]*)?")
+_TYPED_KEY = _SEQUENCE + rb"|\x1b([0-9a-z])|."
+_REDIRECTED_KEY = _SEQUENCE + rb"|\0(.)|\r\n|."
+_UNFINISHED_KEY = rb"\r|\0|\x1b(O|\[[0-9;\[]*)?"
 _MODIFIERS = {b"2": keys.SHIFT, b"3": keys.ALT, b"5": keys.CTRL}
 _NAMED_KEYS = {
     **dict(zip(b"A B C D".split(), (keys.UP, keys.DOWN, keys.RIGHT, keys.LEFT), strict=True)),
@@ -64,7 +65,7 @@ class Input:
                 self.redirected += self._converter.convert(data)
 
     def _type(self, data: bytes) -> None:
-        for match in _TYPED_KEY.finditer(data):
+        for match in re.finditer(_TYPED_KEY, data, re.DOTALL):
             if match[5]:
                 self.typed.append(special_key(key_of(match[5][0]) >> 8, keys.ALT))
             elif len(match[0]) == 1:
@@ -77,9 +78,9 @@ class Input:
             return Stroke(self.typed.popleft())
         if not (may_be_redirected and self.redirected):
             return None
-        if _UNFINISHED_KEY.fullmatch(self.redirected):
+        if re.fullmatch(_UNFINISHED_KEY, self.redirected):
             self.receive()
-        match = _REDIRECTED_KEY.match(bytes(self.redirected[:16]))
+        match = re.match(_REDIRECTED_KEY, bytes(self.redirected[:16]), re.DOTALL)
         assert match
         text = match[0]
         if match[5]:

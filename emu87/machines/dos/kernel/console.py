@@ -9,7 +9,6 @@ from emu87.machines.dos.host.input import BACKSPACE, END_OF_FILE, ENTER, ESCAPE
 from emu87.machines.dos.host.streams import Stream
 from emu87.machines.dos.kernel.ansi import Ansi
 from emu87.machines.dos.kernel.files import IS_DEVICE, NOT_AT_END, RAW, OpenFile
-from emu87.machines.escapes import EscapeFilter
 from emu87.native.pc import FOR_TEXT
 
 _IS_CONSOLE = 0x8013  # standard input and output, and served by INT 29h
@@ -38,7 +37,12 @@ class Console:
     def __init__(self, screen: Screen, keyboard: Keyboard, output: Stream, errors: Stream) -> None:
         self._screen, self._keyboard = screen, keyboard
         self._output, self._errors = output, errors
-        self._ansi, self._error_filter = Ansi(), EscapeFilter()
+        self._ansi = Ansi()
+        self._error_filter = None
+        if errors.is_terminal and not output.is_terminal:
+            from emu87.machines.escapes import EscapeFilter
+
+            self._error_filter = EscapeFilter()
         self._unread = b""
 
     def write(self, data: bytes) -> None:
@@ -54,14 +58,15 @@ class Console:
             self.write(data)
             return
         self._screen.update_to_cursor()
-        if self._errors.is_terminal:
+        if self._error_filter:
             self._errors.add_text(self._error_filter.filter(data.decode(CODE_PAGE)))
             data = b""
         self._errors.write(data)
 
     def leave(self) -> None:
         self._screen.leave()
-        self._errors.write(self._error_filter.undoing().encode())
+        if self._error_filter:
+            self._errors.write(self._error_filter.undoing().encode())
 
     def read(self, count: int, raw: bool) -> bytes:
         if count and not self._unread:

@@ -16,7 +16,7 @@ _NE_TARGET, _OS2, _OS2_KERNEL = 0x36, b"\x01", b"DOSCALLS"
 _LINEAR_PROGRAMS = (b"LE\0\0", b"LX\0\0")
 _DJGPP_STUB, _BORLAND_EXTENDER = b"go32stub", b"RTM.EXE"
 _APPENDED_PROGRAMS = (b"\x4c\x01", b"P3", b"P2", b"BW")  # DJGPP, Phar Lap and DOS/16M
-_SMALLEST_APPENDED_PROGRAM = 0x1000
+_SMALLEST_APPENDED_PROGRAM = _LARGEST_STUB = 0x1000
 
 
 class Executable(NamedTuple):
@@ -79,13 +79,14 @@ def _read_exe(image: bytes) -> Executable:
 
 
 def _refuse_other_systems(image: bytes, end: int, may_have_new_header: bool) -> None:
-    """An OS/2 program is let through, as many have a DOS half that does the whole job."""
+    """Many OS/2 programs, and any with a large DOS half, have one that does the whole job."""
     pointer = int.from_bytes(image[_NEW_HEADER_POINTER : _NEW_HEADER_POINTER + 4], "little")
     header = image[pointer : pointer + _FULL_HEADER] if pointer >= _FULL_HEADER else b""
     is_segmented = may_have_new_header and header.startswith(b"NE")
     has_appended_program = len(image) > end + _SMALLEST_APPENDED_PROGRAM and image.startswith(
         _APPENDED_PROGRAMS, end
     )
+    is_for_os2 = header.startswith(_OS2, _NE_TARGET) or _OS2_KERNEL in image
     if header.startswith(b"PE\0\0"):
         cause = "is for Windows (a PE file)"
     elif (
@@ -95,7 +96,7 @@ def _refuse_other_systems(image: bytes, end: int, may_have_new_header: bool) -> 
         or (is_segmented and _BORLAND_EXTENDER in image[:pointer].upper())
     ):
         cause = "needs a DOS extender"
-    elif is_segmented and not header.startswith(_OS2, _NE_TARGET) and _OS2_KERNEL not in image:
+    elif is_segmented and pointer < _LARGEST_STUB and not is_for_os2:
         cause = "is for 16-bit Windows (an NE file)"
     else:
         return
