@@ -1,1 +1,1 @@
-"""A PC with DOS: enough of both for console programs and their floating-point run-times."""
+"""A PC with DOS: enough of both for programs that compute and plot."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from emu87.machines.dos import layout
 from emu87.machines.dos.bios.adapter import Adapter
-from emu87.machines.dos.bios.canvas import shifted
+from emu87.machines.dos.bios.canvas import XOR, shifted
 from emu87.machines.dos.bios.teletype import PLAIN, Teletype, blanks
 from emu87.machines.dos.host.view import View
 from emu87.machines.memory import Memory
@@ -154,6 +154,8 @@ class Screen:
         count = min(count, self.rows * self.columns - start)
         cells = bytearray([character, PLAIN if canvas else attribute]) * count
         if canvas:
+            if attribute & XOR and self._drawn[2 * start] == character:
+                cells[:] = blanks(count)  # drawn twice, as a cursor is, it has gone
             for cell in range(start, start + count):
                 self._adapter.draw(page, cell, character, attribute)
         elif not paints:

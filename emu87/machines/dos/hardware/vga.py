@@ -30,7 +30,7 @@ TEXT_MEMORY_SIZE = 0x8000
 _STATUS_OFFSET = 6
 _LINE_RATE = 31_469
 _BLANK_LINES, _RETRACE_LINES = 45, range(8, 32)
-"""The retrace is drawn out to a CGA's length, so that a loop which looks for it cannot miss it."""
+"""The retrace is drawn out to a CGA's length, since programs count on its lasting."""
 _SHOWN_PERCENT = 75
 _BLANK, _RETRACE = 0x01, 0x08
 
@@ -46,7 +46,7 @@ class Vga:
         self.dac_mask = 0xFF
         self.crt_index = self._attribute_index = self._dac_reading = self._dac_writing = 0
         self._expects_attribute = False
-        self._clock = clock
+        self._clock, self._retraces = clock, 0
         self._ports = ports
         self._connect_registers(planes.SEQUENCER_PORT, self.planes, "sequencer")
         self._connect_registers(planes.GRAPHICS_PORT, self.planes, "graphics")
@@ -121,9 +121,13 @@ class Vga:
     def _status(self) -> int:
         self._expects_attribute = False
         line, percent = divmod(self._clock() * _LINE_RATE * 100 // SECOND, 100)
-        line %= max(self.lines, 400) + _BLANK_LINES
-        is_blank = line < _BLANK_LINES or percent >= _SHOWN_PERCENT
-        return _BLANK * is_blank | _RETRACE * (line in _RETRACE_LINES)
+        frame, line = divmod(line, max(self.lines, 400) + _BLANK_LINES)
+        # A loop that watches for the retrace must not miss it because the host was busy.
+        retraces = frame + (line >= _RETRACE_LINES.start)
+        was_missed, self._retraces = retraces == self._retraces + 1, retraces
+        if was_missed or line in _RETRACE_LINES:
+            return _BLANK | _RETRACE
+        return _BLANK * (line < _BLANK_LINES or percent >= _SHOWN_PERCENT)
 
     def _write_attribute(self, value: int) -> None:
         if self._expects_attribute:
