@@ -9,9 +9,10 @@ from emu87.chips import Chip
 from emu87.core import Core
 from emu87.errors import InvalidInstruction, UnmaskedException
 from emu87.hook import simd
+from emu87.hook.accesses import Abandoned
 from emu87.hook.blocks import Site
 from emu87.hook.editor import ABANDON, LEAVE, STAY, Editor
-from emu87.hook.guest import Abandoned, Fault, GuestCpu
+from emu87.hook.guest import Fault, GuestCpu
 from emu87.hook.internals import (
     EMULATE_COPROCESSOR,
     IS_STALE,
@@ -29,8 +30,6 @@ from emu87.isa.table import OPCODES
 from emu87.regstack.stack import RegisterStack
 
 X87_OPCODES = (WAIT_BYTE, *range(ESCAPE_BYTE, ESCAPE_BYTE + 8))
-LEFT_BY_UNICORN, LEFT_BY_CHIP, LEFT_BY_SCRIPT = range(3)
-"""The values of `RegisterStack.standing`. The native engine goes on only from the chip's own."""
 
 _REMEMBERED_DECODINGS = 1 << 14
 _WAIT_TRAPS = TASK_SWITCHED | MONITOR_COPROCESSOR

@@ -10,7 +10,7 @@ from unicorn import x86_const as x86
 from emu87.alu.words import FOUND_EMPTY, FOUND_FULL, STACK_FAULT, exception_names
 from emu87.chips import Chip, find_chip
 from emu87.fpu import FPU
-from emu87.hook.coprocessor import LEFT_BY_CHIP, LEFT_BY_SCRIPT, LEFT_BY_UNICORN, Coprocessor
+from emu87.hook.coprocessor import Coprocessor
 from emu87.hook.editor import ABANDON, LEAVE, STAY, Editor
 from emu87.hook.engine import Engine
 from emu87.hook.guest import GuestCpu
@@ -18,7 +18,7 @@ from emu87.hook.internals import INSTRUCTION_LIMIT, IS_STALE, Translation
 from emu87.hook.vectors import MATH_FAULT
 from emu87.isa.disassembler import disassemble
 from emu87.isa.instruction import Instruction
-from emu87.regstack.stack import RegisterStack
+from emu87.regstack.stack import LEFT_BY_CHIP, LEFT_BY_SCRIPT, LEFT_BY_UNICORN, RegisterStack
 
 ExceptionCallback = Callable[[Uc, FPU], object]
 _ATTRIBUTE = "_emu87_coprocessor"

@@ -9,6 +9,7 @@ from typing import Any
 from unicorn import UC_ERR_EXCEPTION, UC_HOOK_TLB_FILL, UC_PROT_EXEC, UC_PROT_READ, UC_PROT_WRITE
 from unicorn.x86_const import UC_X86_REG_MXCSR
 
+from emu87.hook.accesses import Abandoned, pieces
 from emu87.hook.control_registers import PAGING, PROTECTION_ENABLE
 from emu87.hook.engine import Engine
 from emu87.hook.internals import CODE_64, FLAGS_COMPUTED, SSE_FLAGS, code_bits, function
@@ -18,10 +19,6 @@ from emu87.isa.instruction import AX, CS, FS
 
 PAGE_SIZE = 0x1000
 _ALWAYS_SET, _DIRECTION = 0x002, 0x400  # in EFLAGS
-
-
-class Abandoned(Exception):
-    """A memory access faulted, or a hook stopped the run. Unicorn knows which."""
 
 
 class Fault(Exception):
@@ -45,17 +42,6 @@ def _memory_accessors() -> dict[int, tuple[Any, Any]]:
             function(f"cpu_st{store}_data_ra", None, c_size_t, c_uint64, word, c_size_t),
         )
     return accessors
-
-
-@cache
-def _pieces(size: int) -> list[tuple[int, int]]:
-    """Offsets and widths of the accesses that make up an operand."""
-    pieces, offset = [], 0
-    for width in 8, 4, 2:
-        while size - offset >= width:
-            pieces.append((offset, width))
-            offset += width
-    return pieces
 
 
 def read_code(engine: Engine, address: int, size: int) -> bytes:
@@ -155,7 +141,7 @@ class GuestCpu:
             return loaded
         engine, value = self.engine, 0
         address = self._mapped(address, size, UC_PROT_READ)
-        for offset, width in _pieces(size):
+        for offset, width in pieces(size):
             # Unless the CPU seems stopped, a failed load ends in a longjmp through Python's frames.
             try:
                 engine.head.stopped = True
@@ -168,7 +154,7 @@ class GuestCpu:
 
     def write(self, address: int, size: int, value: int) -> None:
         address = self._mapped(address, size, UC_PROT_WRITE)
-        for offset, width in _pieces(size):
+        for offset, width in pieces(size):
             piece = (value >> 8 * offset) % (1 << 8 * width)
             self._accessors[width][1](self.engine.state_address, address + offset, piece, 0)
             self._check_access()

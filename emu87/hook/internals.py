@@ -24,7 +24,7 @@ from typing import Any
 
 from unicorn.unicorn_py3.unicorn import uclib
 
-from emu87.errors import Error
+from emu87.hook.release import UnknownUnicorn
 
 # In `CpuState.hflags` and `Translation.hflags`.
 RING_3 = 3
@@ -250,7 +250,7 @@ def function(name: str, result: Any = None, *arguments: Any) -> Any:
         # These are all brief, and quicker to call without letting go of the interpreter lock.
         return ctypes.PYFUNCTYPE(result, *arguments)((symbol, uclib))
     except AttributeError:
-        raise Error(f"this build of Unicorn hides {symbol}; emu87 needs Linux or macOS") from None
+        raise UnknownUnicorn(f"this Unicorn hides {symbol}") from None
 
 
 @cache

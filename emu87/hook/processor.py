@@ -23,7 +23,7 @@ from emu87.hook.control_registers import (
     OSFXSR,
     PAGING,
 )
-from emu87.hook.coprocessor import LEFT_BY_CHIP, Coprocessor
+from emu87.hook.coprocessor import Coprocessor
 from emu87.hook.editor import LEAVE, STAY, Edit, Editor
 from emu87.hook.engine import Engine
 from emu87.hook.guest import GuestCpu
@@ -32,6 +32,7 @@ from emu87.hook.mends import mend
 from emu87.hook.sse import Sse
 from emu87.hook.vectors import INVALID_OPCODE
 from emu87.isa.instruction import CS
+from emu87.regstack.stack import LEFT_BY_CHIP
 
 InterruptHandler = Callable[[int, bool], None]
 """Takes a vector and whether an INT instruction raised it. IP is past an INT, and on a fault."""

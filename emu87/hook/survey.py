@@ -16,7 +16,6 @@ from unicorn import Uc, UcError
 from unicorn import x86_const as x86
 
 from emu87.chips import MODERN
-from emu87.errors import Error
 from emu87.hook import internals
 from emu87.hook.internals import (
     CpuHead,
@@ -35,9 +34,8 @@ from emu87.hook.internals import (
     Variable,
     function,
 )
+from emu87.hook.release import UnknownUnicorn, check_release
 from emu87.regstack.stack import RegisterStack
-
-SUPPORTED_VERSION = "2.1.4"
 
 _CODE, _DATA, _NOTHING, _UNTIL = 0x1000, 0x2000, 0x7000, 0x9000
 _FAULTS = bytes.fromhex("cd21 f6f1 8803")  # int 21h; div cl; mov [rbx], al
@@ -71,8 +69,7 @@ class Layout(NamedTuple):
 
 @cache
 def surveyed_layout() -> Layout:
-    if unicorn.__version__ != SUPPORTED_VERSION or sizeof(c_void_p) != 8:
-        raise Error(f"emu87 needs a 64-bit Unicorn {SUPPORTED_VERSION}, not {unicorn.__version__}")
+    check_release()
     pipe = os.pipe()
     try:
         return _Survey(pipe).layout()
@@ -83,7 +80,7 @@ def surveyed_layout() -> Layout:
 
 def _require(condition: object, part: str) -> None:
     if not condition:
-        raise Error(f"this build of Unicorn is not laid out as emu87 expects: {part} differs")
+        raise UnknownUnicorn(f"this Unicorn is not laid out as emu87 expects: {part} differs")
 
 
 class _Survey:
@@ -132,7 +129,7 @@ class _Survey:
         for first, second in pairwise(self._read(c_size_t * 64, self._cpu)):
             if self._cpu < first < self._cpu + _CPU_SIZE and second == first + exit_word:
                 return int(first)
-        raise Error("this build of Unicorn is not laid out as emu87 expects: the CPU differs")
+        raise UnknownUnicorn("this Unicorn is not laid out as emu87 expects: the CPU differs")
 
     def _check_registers(self) -> None:
         _require(self._engine().cpu == self._cpu, "the engine")
@@ -272,4 +269,4 @@ class _Survey:
             for place, (before, after) in enumerate(zip(*readings, strict=True)):
                 if after == before + 1 == 2 * ((offset - start * 4) // 4096 + 1):
                     return offset + 4 * place
-        raise Error("this build of Unicorn is not laid out as emu87 expects: snapshots differ")
+        raise UnknownUnicorn("this Unicorn is not laid out as emu87 expects: snapshots differ")

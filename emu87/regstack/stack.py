@@ -18,6 +18,9 @@ from emu87.alu.words import (
 )
 from emu87.chips import Chip
 
+LEFT_BY_UNICORN, LEFT_BY_CHIP, LEFT_BY_SCRIPT = range(3)
+"""The values of `RegisterStack.standing`. The native engine goes on only from the chip's own."""
+
 
 class RegisterStack(ctypes.Structure):
     """All that a chip remembers, laid out as Unicorn lays out its own FPU.
@@ -45,7 +48,7 @@ class RegisterStack(ctypes.Structure):
     """Two bits a register: 0, or one more than a loaded tag that contradicts the contents."""
     fsetpm_done: int
     standing: int
-    """Over Unicorn's FPU: who last had a hand in the state. See hook/coprocessor.py."""
+    """Over Unicorn's FPU: who last had a hand in the state. See hook/attachment.py."""
     top: int
     flags: int
     """The status word without TOP."""
