@@ -4,11 +4,10 @@ import ctypes
 import weakref
 from ctypes import c_int, c_size_t, c_void_p, sizeof
 
-from unicorn import UC_ARCH_X86, Uc
+from unicorn import Uc
 from unicorn.unicorn_py3.unicorn import uclib
 from unicorn.x86_const import UC_X86_REG_FPCW
 
-from emu87.errors import Error
 from emu87.hook.internals import (
     CpuHead,
     CpuState,
@@ -27,8 +26,6 @@ class Engine:
     """The views last as long as the `Uc`. It is held weakly, so that it may hold this."""
 
     def __init__(self, uc: Uc) -> None:
-        if not isinstance(uc, Uc) or uc.ctl_get_arch() != UC_ARCH_X86:
-            raise Error("emu87 attaches only to a unicorn.Uc of architecture UC_ARCH_X86")
         self.layout = surveyed_layout()
         uc.reg_read(UC_X86_REG_FPCW)  # the first access creates the CPU
         self._uc = weakref.ref(uc)

@@ -16,6 +16,7 @@ import emu87
 from tests.chip_bench import IND, INF, MINUS, ONE, PI, THREE, TWO, ZE
 from tests.engines import CODE, DATA, STACK, Engine, nasm
 
+pytestmark = pytest.mark.usefixtures("either_way")
 with_and_without = pytest.mark.parametrize("model", [None, "modern"])
 in_every_mode = pytest.mark.parametrize("bits", [16, 32, 64])
 
@@ -583,8 +584,9 @@ class TestLifetime:
         engine.uc.hook_add(unicorn.UC_HOOK_CODE, run_nops, None, CODE + 2, CODE + 2)
         assert engine.run().st(0) == MINUS | ONE
 
-    def test_engines_in_threads_keep_apart(self):
-        code = """mov ecx, 2000; fldz; top: fiadd word [DATA]; fldz; fld1; fdivrp st1
+    def test_engines_in_threads_keep_apart(self, either_way):
+        rounds = 2000 if either_way == "direct" else 100
+        code = f"""mov ecx, {rounds}; fldz; top: fiadd word [DATA]; fldz; fld1; fdivrp st1
             fstp st0; dec ecx; jnz top"""
         engines = [Engine(code, model=model) for model in ("8087", "80387", "modern", "modern")]
         for step, engine in enumerate(engines):
@@ -594,7 +596,7 @@ class TestLifetime:
             thread.start()
         for thread in threads:
             thread.join()
-        assert [engine.fpu.st(0) for engine in engines] == [0, 2000, 4000, 6000]
+        assert [engine.fpu.st(0) for engine in engines] == [rounds * n for n in range(4)]
         assert all(engine["esp"] == STACK for engine in engines)
 
     def test_bad_arguments_are_named(self):
