@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SAMPLES := $(patsubst %.asm,%.com,$(wildcard programs/*.asm))
 
-.PHONY: demo test lint bench programs
+.PHONY: demo test test-aarch64 lint bench programs
 
 demo: .venv/installed
 	$(BIN)/emu87 run --model 8087 programs/unnormal.com
@@ -11,6 +11,10 @@ demo: .venv/installed
 test: .venv/installed
 	$(BIN)/pytest -n auto
 	EMU87_PURE=1 $(BIN)/pytest -n auto
+
+# It takes long, so CI leaves it out. TESTS takes pytest's arguments.
+test-aarch64: .venv/installed
+	tests/aarch64.sh $(TESTS)
 
 lint: .venv/installed
 	$(BIN)/ruff check
@@ -24,7 +28,7 @@ programs:
 	$(foreach sample,$(SAMPLES),nasm -f bin -I programs/ -o $(sample) $(sample:.com=.asm) &&) true
 
 # Installing again also rebuilds the native engine.
-.venv/installed: pyproject.toml $(wildcard emu87/native/*.[ch])
+.venv/installed: pyproject.toml setup.py $(wildcard emu87/native/*.[ch])
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	$(BIN)/python -m compileall -q emu87

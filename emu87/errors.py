@@ -1,5 +1,8 @@
 """What emu87 raises and warns about."""
 
+CANNOT_RUN = 125
+"""The exit code where emu87 cannot run a program, or go on with it."""
+
 
 class Error(Exception):
     """Something that emu87 cannot do. The message names the cause, in a line or two."""

@@ -11,13 +11,15 @@ from typing import Any, TypeVar
 import click
 
 from emu87.chips import CHIPS, Chip, find_chip
-from emu87.errors import ChipWarning
+from emu87.cli import fail
+from emu87.errors import CANNOT_RUN, ChipWarning
 from emu87.machines.launch import EMPTY_SOCKET, Launch
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 _SAMPLE_PREFIX = "sample:"
-_SAMPLES = Path(__file__).parents[1] / "samples"
+_PACKAGE = Path(__file__).parents[1]
+_SAMPLE_FOLDERS = _PACKAGE / "samples", _PACKAGE.parent / "programs"  # installed; in a checkout
 
 BITS = click.Choice([16, 32, 64])
 MACHINES_MODEL = "modern; 80387 for DOS programs"
@@ -69,12 +71,26 @@ guest_input_option = click.option(
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
 
 
+def _if_unicorn_can_run(ctx: click.Context, _: click.Parameter, program: Path) -> Path:
+    """The machines need Unicorn's insides, and on another Unicorn cannot even be imported."""
+    from emu87.hook.release import UnknownUnicorn, check_release
+
+    try:
+        check_release()
+        from emu87.hook.survey import surveyed_layout
+
+        surveyed_layout()
+    except UnknownUnicorn as unknown:
+        fail(f"{unknown}, so `{ctx.info_name}` cannot work; {unknown.remedy}", CANNOT_RUN)
+    return program
+
+
 def program_options(command: Command) -> Command:
     """Adds the parameters that `build_launch` takes."""
     path = click.Path(path_type=Path, readable=False)
     for decorate in (
         click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[ARGS]..."),
-        click.argument("program", type=path),
+        click.argument("program", type=path, callback=_if_unicorn_can_run),
         click.option(
             "--load-address", type=address, help="Where a flat binary goes.  [default: 0]"
         ),
@@ -130,7 +146,8 @@ def build_launch(
 
 
 def _find_sample(name: str) -> Path:
-    samples = {path.stem: path for path in sorted(_SAMPLES.glob("*.com"))}
+    folder = next(filter(Path.is_dir, _SAMPLE_FOLDERS), _PACKAGE)
+    samples = {path.stem: path for path in sorted(folder.glob("*.com"))}
     if sample := samples.get(Path(name).stem.lower()):
         return sample
     raise click.UsageError(f"there is no sample {name!r}; choose from {', '.join(samples)}")

@@ -10,7 +10,7 @@ import click
 
 from emu87.chips import Chip
 from emu87.cli import TIME_LIMIT, describe, discard_output, fail, options
-from emu87.errors import Error
+from emu87.errors import CANNOT_RUN, Error
 
 
 def _picture_file(text: str) -> Path:
@@ -56,7 +56,7 @@ def command(
       emu87 run --model 8087 BEAM.EXE LOADS.DAT
     """
     from emu87.machines.loader import load
-    from emu87.machines.machine import CANNOT_RUN, Crash
+    from emu87.machines.machine import Crash
     from emu87.machines.watchdog import TimeLimit
 
     launch = options.build_launch(**program)._replace(

@@ -11,7 +11,7 @@ from unicorn.unicorn_py3.unicorn import UcContext
 from unicorn.x86_const import UC_CPU_X86_PENTIUM2
 
 from emu87.chips import Chip
-from emu87.errors import Error
+from emu87.errors import CANNOT_RUN, Error
 from emu87.hook.processor import Processor
 from emu87.hook.vectors import DIVIDE_ERROR, GENERAL_PROTECTION, INVALID_OPCODE, MATH_FAULT
 from emu87.isa.decoder import LONGEST_INSTRUCTION
@@ -22,7 +22,6 @@ from emu87.machines.memory import Memory
 from emu87.machines.objects import LoadedObject
 from emu87.machines.watchdog import Watchdog
 
-CANNOT_RUN = 125
 _EMPTY = bytes(64)
 _ACCESSES = {
     unicorn.UC_MEM_READ_UNMAPPED: "a read of unmapped",

@@ -11,7 +11,7 @@ from emu87.machines.host import is_ready
 
 PERIOD = 0.025
 """In seconds: about half a tick of the PC's timer."""
-_ENDINGS = signal.SIGTERM, signal.SIGHUP
+_ENDINGS = [ending for ending in signal.Signals if ending.name in ("SIGTERM", "SIGHUP")]
 
 
 class TimeLimit(Error):

@@ -2,10 +2,9 @@ from pathlib import Path
 
 import pytest
 
-import emu87 as package
 from emu87.errors import Error
 
-UNNORMAL = Path(package.__file__).parent / "samples" / "unnormal.com"
+UNNORMAL = Path(__file__).parents[2] / "programs" / "unnormal.com"
 PROGRAM = r"""
 #include <stdio.h>
 volatile double zero;
