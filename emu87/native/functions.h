@@ -188,8 +188,10 @@ INLINE bool circular(Call *call, Action action)
 INLINE bool early_logarithm(Call *call, const Rom *rom, bool of_1_plus)
 {
     const Real x = call->x, y = call->y;
+    /* One unit above a power of two, the chip's shift count wraps round. */
+    const bool is_odd = x.significand == ROOT_TWO || x.significand == INTEGER_BIT + 1;
     if (of_1_plus ? !is_zero(x) && !is_smaller(x, FYL2XP1_LIMIT)
-                  : is_zero(x) || x.negative || x.significand == ROOT_TWO)
+                  : is_zero(x) || x.negative || is_odd)
         return false;
     if (of_1_plus ? is_zero(x) : x.significand == INTEGER_BIT)
         return multiply(y, of_1_plus ? x : from_integer(x.exponent - BIAS), &call->result,
