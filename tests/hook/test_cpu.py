@@ -13,7 +13,7 @@ import sys
 import pytest
 
 from tests.hook.sequences import ALL, Generator, register
-from tests.tools import assembled, command_line
+from tests.tools import assembled, command_line, invoke
 
 SCALE = int(os.environ.get("EMU87_TEST_SCALE", "1"))
 CASES = 150
@@ -181,3 +181,25 @@ def test_sequences_give_what_a_real_cpu_gives(tmp_path, bits):
                 if ours != theirs
             ]
     assert not wrong, f"{len(wrong)} differ:\n" + "\n".join(wrong[:40])
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [
+        # LOOPNE and LOOPE that end because the count is 0 leave ZF and CF alone.
+        ("mov cx, 1; mov bx, 1; dec bx; loopne $; lahf; mov al, ah; and al, 0x40", 0x40),
+        ("mov cx, 1; xor ax, ax; jmp short $ + 2; cmp ax, 5; loope $; setc al", 1),
+        # A guest that switches its FPU on keeps the chip, which calls 1 / pi inexact.
+        ("mov eax, cr0; and al, 0xF1; mov cr0, eax; fld1; fldpi; fdivp; fnstsw ax", 0x20),
+        ("smsw ax; and al, 0x0C", 0),
+        (
+            "mov ax, 0x2507; mov dx, absent; int 0x21; smsw ax; or al, 4; lmsw ax; fld1;"
+            "mov al, 0; jmp done; absent: mov al, 7; done:",
+            7,
+        ),
+    ],
+)
+def test_a_dos_guest_has_its_flags_and_cr0(tmp_path, source, expected):
+    program = tmp_path / "test.com"
+    program.write_bytes(assembled(f"org 0x100; {source}; mov ah, 0x4C; int 0x21".replace(";", "\n")))
+    assert invoke("run", program).exit_code == expected
