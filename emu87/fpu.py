@@ -23,15 +23,18 @@ class FPU:
     0.25
     """
 
-    __slots__ = ("__weakref__", "_core", "_cpu", "_stack")
+    __slots__ = ("__weakref__", "_core", "_cpu", "_owner", "_stack")
+
+    _owner: object
 
     def __init__(self, model: str = "modern") -> None:
         self._adopt(RegisterStack.of(find_chip(model)))
 
     @classmethod
-    def _over(cls, stack: RegisterStack) -> "FPU":
-        """The face of a chip whose state lies elsewhere."""
+    def _over(cls, stack: RegisterStack, owner: object = None) -> "FPU":
+        """The face of a chip whose state lies elsewhere, in memory that `owner` holds."""
         fpu = cls.__new__(cls)
+        fpu._owner = owner
         fpu._adopt(stack)
         return fpu
 

@@ -21,6 +21,7 @@ from emu87.hook.internals import (
     Kind,
     Translation,
 )
+from emu87.hook.mends import mend_loops
 from emu87.hook.vectors import INVALID_OPCODE, MATH_FAULT
 from emu87.isa.decoder import decode
 from emu87.isa.eflags import TRAP_FLAG
@@ -64,6 +65,7 @@ class Coprocessor:
 
     def install(self, serves: bool = True) -> None:
         """Without `serves` only the editor is installed, and Unicorn's own FPU does the work."""
+        mend_loops(self.editor)
         if serves:
             self.editor.add(self._edit_simd, simd.OPCODES)
         if self.fast_path:

@@ -1,28 +1,40 @@
-"""Edits that put right the mistakes of Unicorn's CPU. Only emu87's own machines have them.
+"""Edits that put right the mistakes of Unicorn's CPU.
 
 tests/hook/test_cpu.py finds such mistakes, by comparison with a real CPU.
 """
+
+import os
 
 from emu87.hook.blocks import EQUAL, TWO_BYTE, Site, accesses_memory
 from emu87.hook.editor import Editor, in_memory
 from emu87.hook.internals import FLAGS_COMPUTED, FLAGS_UNKNOWN, CpuState, Kind, Op
 from emu87.isa.decoder import LOCK, OPERAND_SIZE, REX_B, REX_W
 
-_LOOPS_ON_ZERO = 0xE0, 0xE1
 _UNARY_GROUP, _NEG = (0xF6, 0xF7), 3
-_SHIFT_GROUP, _RCL, _RCR = (0xC0, 0xC1, 0xD0, 0xD1, 0xD2, 0xD3), 2, 3
+_SHIFTS_BY_CL = 0xD2, 0xD3
+_SHIFT_GROUP, _ROL, _RCL, _RCR = (0xC0, 0xC1, 0xD0, 0xD1, *_SHIFTS_BY_CL), 0, 2, 3
 _SET_IF = range(TWO_BYTE + 0x90, TWO_BYTE + 0xA0)
 _COMPARE_EXCHANGE = TWO_BYTE + 0xB1
 _FLAGS = CpuState.arithmetic_flags.offset
 _LAST_RESULT = _FLAGS - 8  # from which, with `_FLAGS`, flags are computed on demand
 
 
+def mend_loops(editor: Editor) -> None:
+    """Where LOOPE or LOOPNE ends because the count is 0, Unicorn forgets how to compute flags.
+
+    It uses the last way that was noted, and each x87 instruction notes one. That could make flags
+    wrong which Unicorn alone gets right by luck, so `attach` has this mend too.
+    """
+    editor.add(Site.settle_flags, (0xE0, 0xE1))
+
+
 def mend(editor: Editor, bits: int) -> None:
-    # Where these end because the count is 0, Unicorn forgets how the flags are to be computed.
-    editor.add(Site.settle_flags, _LOOPS_ON_ZERO)
+    """All the others, for emu87's own machines."""
     editor.add(_take_flags_from_the_negation, _UNARY_GROUP, in_memory(_NEG))
     editor.add(_keep_flags_through_a_fault, _SET_IF, in_memory(*range(8)))
     editor.add(_keep_carry_through_a_fault, _SHIFT_GROUP, in_memory(_RCL, _RCR))
+    if os.uname().machine in ("aarch64", "arm64"):
+        editor.add(_hide_the_count, _SHIFTS_BY_CL)
     if bits == 64:
         editor.add(_keep_rax_if_equal, [_COMPARE_EXCHANGE])
 
@@ -64,6 +76,12 @@ def _keep_carry_through_a_fault(site: Site) -> None:
         block.insert(store, Kind.COPY, new, flags)
         block.insert(store, Kind.COPY, flags, old)
         block.insert(Op.from_address(store.next), Kind.COPY, flags, new)
+
+
+def _hide_the_count(site: Site) -> None:
+    """For a ROL by a count that it knows to be 0, Unicorn emits an invalid ARM instruction."""
+    if site.operands[0] >> 3 & 7 == _ROL:
+        site.emit(Kind.LABEL, site.block.new_label())  # where its optimiser forgets all it knows
 
 
 def _keep_rax_if_equal(site: Site) -> None:

@@ -138,7 +138,8 @@ class Generator:
         if bits > 16:
             move, reads = rng.choice((("b", CF), ("ne", ZF), ("be", CF | ZF), ("nu", PF)))
             steps += [
-                Step("fld1; fldz; fucomip st1; fstp st0", CF | PF | ZF, AF | SF | OF),
+                # FUCOMIP clears three flags that Unicorn's own keeps, so they are clear before it.
+                Step("cmp al, al; fld1; fldz; fucomip st1; fstp st0", ALL),
                 Step(f"fld1; fldz; fcmov{move} st1; fistp word [{self.bp}]; fstp st0", uses=reads),
                 Step(f"cmov{name} bx, [{place}]", uses=tested),
                 Step("movd mm0, eax; paddb mm0, mm0; movd ebx, mm0; emms"),

@@ -201,5 +201,7 @@ def test_sequences_give_what_a_real_cpu_gives(tmp_path, bits):
 )
 def test_a_dos_guest_has_its_flags_and_cr0(tmp_path, source, expected):
     program = tmp_path / "test.com"
-    program.write_bytes(assembled(f"org 0x100; {source}; mov ah, 0x4C; int 0x21".replace(";", "\n")))
+    program.write_bytes(
+        assembled(f"org 0x100; {source}; mov ah, 0x4C; int 0x21".replace(";", "\n"))
+    )
     assert invoke("run", program).exit_code == expected
