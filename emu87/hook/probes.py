@@ -8,13 +8,14 @@ native/probes.h does the same for the native engine, and leaves Python out of th
 import ctypes
 import mmap
 from collections.abc import Callable, Set
-from ctypes import addressof, c_uint64, sizeof
+from ctypes import addressof, sizeof
 from typing import NamedTuple
 
 from emu87.alu.extended import FRACTION, TOP_EXPONENT, exponent_of
 from emu87.errors import Error
 from emu87.hook.blocks import Site
 from emu87.hook.editor import LEAVE, STAY
+from emu87.hook.gates import ANY_X87, Breakpoint, Gate
 from emu87.hook.internals import (
     INSTRUCTION_LIMIT,
     CpuState,
@@ -59,7 +60,7 @@ class Probes:
         self.is_native = cpu.coprocessor.fast_path is not None
         self.stops_here: Callable[[], bool] = bool
         """Asked before an instruction that has a breakpoint."""
-        self._addresses: Set[int] = frozenset()
+        self._addresses: set[int] = set()
         self._numbers: Set[int] = frozenset()
         self._tripwires = Tripwires()
         cpu.editor.before_retry = self._uncount
@@ -89,14 +90,15 @@ class Probes:
         if state.watched_registers:
             state.registers = self.cpu.registers
 
-    def set_breakpoints(self, addresses: Set[int], numbers: Set[int]) -> None:
-        """At linear addresses, and on x87 instructions by their number."""
+    def set_breakpoints(self, breakpoints: Set[tuple[int, Gate]], numbers: Set[int]) -> None:
+        """Each has a linear address, or stands on the x87 instructions with these numbers."""
         state, cpu = self.state, self.cpu
-        if addresses != self._addresses:
-            for address in addresses ^ self._addresses:
-                cpu.forget_code(address, address + 1)
-            self._addresses, self._table = addresses, (c_uint64 * len(addresses))(*addresses)
-            state.addresses, state.address_count = addressof(self._table), len(addresses)
+        addresses = {address for address, _ in breakpoints} - {ANY_X87}
+        for address in addresses ^ self._addresses:
+            cpu.forget_code(address, address + 1)
+        rows = [Breakpoint(address, *gate) for address, gate in breakpoints]
+        self._addresses, self._table = addresses, (Breakpoint * len(rows))(*rows)
+        state.breakpoints, state.breakpoint_count = addressof(self._table), len(rows)
         if numbers != self._numbers:
             self._numbers = numbers
             state.numbers[:] = [number in numbers for number in range(WAIT_NUMBER + 1)]

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "editor.h"
+#include "gates.h"
 #include "log.h"
 
 enum { ABOVE = 13 }; /* a branch's condition */
@@ -21,8 +22,8 @@ typedef struct Probes {
 
     /* Breakpoints. */
     bool asks;
-    uint64_t question, address_count;
-    const uint64_t *addresses;
+    uint64_t question, breakpoint_count;
+    const Breakpoint *breakpoints;
     bool numbers[WAIT_NUMBER + 1];
 
     /* What is compared with the state at the run's start. */
@@ -72,9 +73,15 @@ static void reach_limit(Probes *probes)
         probes->runner->library.uc_emu_stop(probes->runner->engine);
 }
 
-static void ask_at_breakpoint(Probes *probes, uint64_t ip)
+static void ask_at_breakpoint(Probes *probes, uint64_t ip, uint64_t address, uint64_t number)
 {
-    if (probes->asks)
+    bool may_stop = false;
+    for (size_t n = 0; n < probes->breakpoint_count; n++) {
+        const Breakpoint *point = &probes->breakpoints[n];
+        if (point->address == ANY_X87 ? probes->numbers[number] : point->address == address)
+            may_stop |= is_open(probes->runner, point);
+    }
+    if (may_stop && probes->asks)
         ask_python(probes->runner, probes->question, ip, 0, CALLER);
 }
 
@@ -230,8 +237,8 @@ static void emit_after_x87(Site *site, Instruction in, Address address)
 
 static bool is_breakpoint(const Probes *probes, uint64_t address)
 {
-    for (size_t n = 0; n < probes->address_count; n++)
-        if (probes->addresses[n] == address)
+    for (size_t n = 0; n < probes->breakpoint_count; n++)
+        if (probes->breakpoints[n].address == address)
             return true;
     return false;
 }
@@ -274,8 +281,10 @@ static void edit_for_probes(const Site first, const uint8_t *code, unsigned bits
             emit_flags_operation(&site);
         if (asks) {
             uint64_t inputs[] = {emit_constant(&site, 0, (uintptr_t)probes),
-                                 emit_constant(&site, 1, site.ip)};
-            emit_call(&site, ask_at_breakpoint, 0, 2, inputs);
+                                 emit_constant(&site, 1, site.ip),
+                                 emit_constant(&site, 2, site.start->arguments[0]),
+                                 emit_constant(&site, 3, numbers[n])};
+            emit_call(&site, ask_at_breakpoint, 0, 4, inputs);
         }
     }
 }

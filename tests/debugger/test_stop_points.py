@@ -1,5 +1,8 @@
 """Conditions, watchpoints on memory, and restarting."""
 
+import struct
+from itertools import product
+
 import pytest
 
 from emu87.errors import Error
@@ -35,6 +38,8 @@ HERE = 0x1E
         ("(ZF && rounding == nearest)", [10]),
         ("*(double*)0x1008 < -17.5 && *0x1000 != 1", [2]),
         ("st1 != empty || st0 == nan || st1 < 0", []),
+        ("top == 7 && ecx == 3", [3]),
+        ("!PE && ecx > 19", [20]),
         ("ecx == $eax+10 && ecx < 2", [1]),
     ],
 )
@@ -46,6 +51,28 @@ def test_conditions(flat, condition, counts):
     while "Breakpoint" in debugger("reverse-continue"):
         backwards.append(debugger.machine.cpu.register(1))
     assert forwards == counts == backwards[::-1]
+
+
+NUMBERS = ["-inf", "-1e30", "-2.5", "-0.0", "0.0", "1e-40", "1.0", "1.0000001", "2.5", "inf", "nan"]
+
+
+@pytest.mark.parametrize("subject", ["st0", "*(float*)0x1000", "*(double*)0x1008"])
+def test_comparisons_of_reals_are_pythons(flat, subject):
+    """The C lets the program pass where it is sure that the condition does not hold."""
+    loads = [f"fld dword [numbers + {4 * n}]" for n in range(len(NUMBERS))]
+    rest = "fst dword [0x1000]\nfst qword [0x1008]\nfnop\nfstp st0\ninc ecx"
+    data = struct.pack(f"<{len(NUMBERS)}f", *map(float, NUMBERS))
+    debugger = flat(
+        "\n".join(f"{load}\n{rest}" for load in loads)
+        + f"\nhlt\nnumbers: db {','.join(map(str, data))}"
+    )
+    for symbol, constant in product(["<", "<=", "==", "!=", ">=", ">"], ["-2.5", "0", "1.0"]):
+        debugger("delete", "restart", f"break fnop if {subject} {symbol} {constant}")
+        stops = []
+        while "Breakpoint" in debugger("continue"):
+            stops.append(NUMBERS[debugger.machine.cpu.register(1)])
+        assert stops == [x for x in NUMBERS if eval(f"float('{x}') {symbol} {constant}")]
+    assert "nan" in debugger("delete", "restart", f"break fnop if {subject} == nan", "c", "p st0")
 
 
 def test_a_condition_on_a_mnemonic_sees_the_operands(flat):

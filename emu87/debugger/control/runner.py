@@ -1,6 +1,6 @@
 """Runs a machine for an exact number of instructions, or until it meets what is looked for."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 from emu87.debugger.program.homes import Home, InCpu, InMemory, InStack, InWords
 from emu87.debugger.step import Step, record
 from emu87.hook.blocks import TWO_BYTE
+from emu87.hook.gates import ALWAYS_OPEN, Gate
 from emu87.hook.probes import Probes, Tripwires
 from emu87.hook.processor import SavedState
 from emu87.hook.write_guard import WriteGuard
@@ -43,10 +44,11 @@ class Clock:
 class Lookout(NamedTuple):
     """What ends a run. It may end a little more often than this, but never less."""
 
-    addresses: frozenset[int] = frozenset()
+    breakpoints: frozenset[tuple[int, Gate]] = frozenset()
+    """Linear addresses; ANY_X87 stands for the instructions with one of `mnemonics`."""
     mnemonics: frozenset[str] = frozenset()
     stops_here: Callable[[], bool] = bool
-    """Asked before an instruction at those addresses, or with those mnemonics."""
+    """Asked before such an instruction, at least while its gate is open."""
     flags: int = 0
     nans: bool = False
     infinities: bool = False
@@ -57,6 +59,10 @@ class Lookout(NamedTuple):
 
 
 NOTHING = Lookout()
+
+
+def without_gates(addresses: Iterable[int]) -> frozenset[tuple[int, Gate]]:
+    return frozenset((address, ALWAYS_OPEN) for address in addresses)
 
 
 class Moment(NamedTuple):
@@ -219,9 +225,9 @@ class Runner:
         if lookout is self._lookout:
             return
         probes, homes, self._lookout = self.probes, lookout.homes, lookout
-        self._state.asks = bool(lookout.addresses or lookout.mnemonics)
+        self._state.asks = bool(lookout.breakpoints)
         if self._state.asks or not self._is_replaying:
-            probes.set_breakpoints(lookout.addresses, _numbers_of(lookout.mnemonics))
+            probes.set_breakpoints(lookout.breakpoints, _numbers_of(lookout.mnemonics))
         probes.stops_here = lookout.stops_here
         probes.set_tripwires(_tripwires(lookout))
         masks: dict[int, int] = {}

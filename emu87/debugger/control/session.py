@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from emu87.debugger.control.flow import frontier, is_return
 from emu87.debugger.control.history import History, Slice
 from emu87.debugger.control.past import Past
-from emu87.debugger.control.runner import Clock, Lookout, Runner
+from emu87.debugger.control.runner import Clock, Lookout, Runner, without_gates
 from emu87.debugger.control.stop_points import Hit, StopPoints
 from emu87.debugger.program.cpu_variables import of_cpu_registers
 from emu87.debugger.program.expressions import Expressions
@@ -232,7 +232,9 @@ class Session:
             is_wanted = address in goals or lookout.stops_here()
             return is_wanted and (runner.time, address) != start
 
-        return lookout._replace(addresses=lookout.addresses | goals, stops_here=stops_here)
+        return lookout._replace(
+            breakpoints=lookout.breakpoints | without_gates(goals), stops_here=stops_here
+        )
 
     def _keep_slice_open(self, ticks: bool) -> None:
         """Between two slices the machine may interrupt the program, which no replay repeats."""

@@ -10,7 +10,7 @@ from emu87.alu.words import EXCEPTIONS, IE, PE
 from emu87.debugger import values
 from emu87.debugger.control.runner import Lookout
 from emu87.debugger.parsing import unknown
-from emu87.debugger.program.conditions import Condition, parse_condition
+from emu87.debugger.program.conditions import ALWAYS, Condition, parse_condition
 from emu87.debugger.program.expressions import Expressions
 from emu87.debugger.program.homes import Home, InMemory
 from emu87.debugger.program.memory_values import describe_change
@@ -18,6 +18,7 @@ from emu87.debugger.program.variables import find
 from emu87.debugger.step import Step
 from emu87.errors import Error
 from emu87.float80 import Float80
+from emu87.hook.gates import ANY_X87
 from emu87.hook.guest import GuestCpu
 from emu87.isa.decoder import decode
 from emu87.isa.table import OPCODES
@@ -37,15 +38,15 @@ class Breakpoint:
     """Of a function or a line, which is looked up again when a library is loaded."""
     condition: str = ""
     is_temporary: bool = False
-    _holds: Condition | None = None
+    test: Condition = ALWAYS
 
     def bind(self, expressions: Expressions) -> None:
-        self._holds = parse_condition(self.condition, expressions) if self.condition else None
+        self.test = parse_condition(self.condition, expressions) if self.condition else ALWAYS
 
     def report(self) -> str | None:
         """None if its condition lets the program pass."""
         try:
-            return self.description if not self._holds or self._holds() else None
+            return self.description if self.test.holds() else None
         except Error as error:
             return f"{self.description}; its condition fails: {error}"
 
@@ -189,7 +190,11 @@ class StopPoints:
             flags |= point.flags
         special_values = {name for point in catchpoints for name in point.special_values}
         return Lookout(
-            frozenset(address for point in breakpoints for address in point.addresses),
+            frozenset(
+                (address, point.test.gate)
+                for point in breakpoints
+                for address in ([ANY_X87] if point.mnemonics else point.addresses)
+            ),
             frozenset(mnemonic for point in breakpoints for mnemonic in point.mnemonics),
             lambda: bool(self._reached(breakpoints)),
             flags,

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from emu87.alu.words import EXCEPTIONS
 from emu87.debugger.control.recorder import Recorder
-from emu87.debugger.control.runner import NOTHING, Clock, Lookout, Runner
+from emu87.debugger.control.runner import NOTHING, Clock, Lookout, Runner, without_gates
 from emu87.debugger.program.locations import Locations, NotFound
 from emu87.debugger.program.program import Program
 from emu87.debugger.step import Step, record
 from emu87.errors import Error
+from emu87.hook.gates import ANY_X87
 from emu87.hook.probe_state import Comparison
 from emu87.isa.decoder import decode
 from emu87.isa.table import OPCODES, WAIT
@@ -33,6 +34,7 @@ _EVENTS_IN_A_SLICE = 32
 _OPENING_STEPS = 64
 _OPENING_SLICES = 30
 _EVERY_X87 = Lookout(
+    without_gates([ANY_X87]),
     mnemonics=frozenset(opcode.mnemonic for opcode in OPCODES if opcode is not WAIT),
     stops_here=lambda: True,
 )
@@ -78,17 +80,17 @@ class Run:
         """Its name may come with a library."""
         cpu, program = self.machine.cpu, Program(self.machine)
         locations = Locations(cpu, cpu.bits, program=program)
-        objects, failure, lookout = None, None, NOTHING
+        objects, failure, lookout, goals = None, None, NOTHING, set[int]()
         while not self._ending:
             if objects != (objects := self.machine.loaded_objects()):
                 try:
-                    goals = frozenset(found.linear for found in locations.find_code(place))
-                    failure, lookout = None, Lookout(goals, stops_here=lambda: True)
+                    goals = {found.linear for found in locations.find_code(place)}
+                    failure, lookout = None, Lookout(without_gates(goals), stops_here=lambda: True)
                 except NotFound as error:
                     if len(objects) < 2:
                         raise
                     failure = error
-            if cpu.linear_ip in lookout.addresses:
+            if cpu.linear_ip in goals:
                 return
             self._events_wanted = 1 if failure else _EVENTS_IN_A_SLICE
             self._run_slice(lookout)

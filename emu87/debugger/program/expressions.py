@@ -13,6 +13,8 @@ from emu87.debugger.step import Reader
 from emu87.errors import Error
 
 _POINTER = re.compile(r"\*\s*(?:\(([\w ]+?)\s*\*\s*\))?\s*(?:\((.+)\)|(.+))")
+_FIXED = {True: re.compile(r"0x\w+|&\w+"), False: re.compile(r"[0-9]\w*:[0-9]\w*")}
+"""The addresses that no register has a part in, in protected mode and in real mode."""
 _ELEMENT = re.compile(r"([^\[\]]+?)\s*\[\s*([0-9]{1,18})\s*\]")
 
 
@@ -80,16 +82,18 @@ class Expressions:
     def _pointed_at(self, cast: str | None, address: str) -> Variable:
         """Without a cast it is what the program has there, or as in gdb an int."""
         find = self.locations.finder(address, is_code=False)
+        is_fixed = _FIXED[self.locations.cpu.is_protected].fullmatch(address.strip())
+        follow = None if is_fixed else lambda: find().linear
         if cast is None:
             if known := self._part_of_global(find().linear):
-                return self._at(known, lambda: find().linear)
+                return self._at(known, follow)
             scalar = Scalar(2 if self.locations.bits == 16 else 4, is_real=False)
         else:
             name = " ".join(cast.split())
             if (signed := _CASTS.get(name.removeprefix("unsigned "))) is None:
                 raise unknown("type", name, _CASTS)
             scalar = signed._replace(is_signed=name in _CASTS)
-        return self._at(InMemory(find().linear, scalar.size, scalar), lambda: find().linear)
+        return self._at(InMemory(find().linear, scalar.size, scalar), follow)
 
     def _part_of_global(self, address: int) -> InMemory | None:
         program = self.locations.program

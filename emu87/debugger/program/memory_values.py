@@ -50,7 +50,9 @@ def in_memory(
     if not scalar or not home.is_one_number:
         return Variable(show, refuse, home)
     if not (kind and (real := kind.real)):
-        whole = variables.integer(Word(get, put, home), 8 * size)._replace(read=show)
+        whole = variables.integer(Word(get, put, home), 8 * size)._replace(
+            read=show, moves=bool(find)
+        )
         return whole if scalar.is_signed else whole._replace(number=get, is_signed=False)
 
     def write_real(text: str) -> None:
@@ -59,7 +61,10 @@ def in_memory(
         except ValueError:
             raise Error(f"{abridged(text)} is not a number") from None
 
-    return Variable(show, write_real, home, number=lambda: Float.from_bits(get(), real), real=real)
+    def number() -> Float:
+        return Float.from_bits(get(), real)
+
+    return Variable(show, write_real, home, number=number, real=real, moves=bool(find))
 
 
 def real_of(scalar: Scalar | None) -> MemoryType | None:

@@ -33,6 +33,8 @@ class Variable(NamedTuple):
     """Given if it is a plain word, of `width` bits."""
     width: int = 0
     is_signed: bool = False
+    moves: bool = False
+    """Its address depends on a register, and `home` is only where it was at first."""
 
 
 class Word(NamedTuple):
