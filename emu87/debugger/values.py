@@ -19,8 +19,9 @@ from emu87.alu.words import (
     ZE,
 )
 from emu87.chips import Chip
-from emu87.float80 import Float80
-from emu87.ieee754 import Float
+from emu87.ieee754.encoding import decode
+from emu87.ieee754.formats import Format, extended
+from emu87.ieee754.printing import shortest
 from emu87.inspector.classes import PLAIN_NANS, class_name
 from emu87.isa import eflags
 from emu87.isa.instruction import M2BYTE, M80BCD, MemoryType
@@ -45,7 +46,12 @@ CPU_FLAGS = {name: getattr(eflags, name) for name in ("OF", "SF", "ZF", "AF", "P
 @lru_cache(maxsize=256)
 def decimal(bits: int) -> str:
     """The shortest decimal that reads back as these 80 bits."""
-    return str(Float80.from_bits(bits))
+    return _shortest(bits, extended)
+
+
+def _shortest(bits: int, fmt: Format) -> str:
+    """As `str` of a `Float`, but a trace asks for millions."""
+    return shortest(decode(fmt, bits), fmt)
 
 
 def class_of(bits: int, chip: Chip) -> str:
@@ -58,7 +64,7 @@ def memory_text(data: bytes, kind: MemoryType) -> str:
     """The number that a memory operand of a fixed size holds."""
     bits = int.from_bytes(data, "little")
     if kind.real:
-        return str(Float.from_bits(bits, kind.real))
+        return _shortest(bits, kind.real)
     if kind is M80BCD:
         if bits & bcd.INVALID_MARK == bcd.INVALID_MARK:
             return "indefinite"

@@ -108,6 +108,7 @@ class Machine(ABC):
     # Running.
 
     def run(self, timeout: float | None = None) -> int:
+        self.cut_corners()
         with self.running(timeout):
             while self.exit_code is None:
                 self.resume()
@@ -189,6 +190,9 @@ class Machine(ABC):
 
     def poll(self) -> None:  # noqa: B027
         """The place for timer interrupts: called between instructions, many times a second."""
+
+    def cut_corners(self) -> None:  # noqa: B027
+        """Nobody is going to replay this run, so not every event need be counted."""
 
     def loaded_objects(self) -> list[LoadedObject]:
         """The ELF files that the program's code comes from, its own first."""

@@ -210,6 +210,8 @@ class ProgramShell(FpuShell):
         step = None if text else self.last_step
         if step and step.stored and (kind := step.instruction.opcode.memory).real:
             text = f"*({kind.name}*){step.address}"
+        elif not text and self.stack.read(0) is None:
+            raise Error("the origin of what? The stack is empty; name a global or an address")
         return origin_lines(self.session, text or "st0", self.expressions.thing(text or "st0"))
 
     @command("backtrace [N]", "bt", "where")

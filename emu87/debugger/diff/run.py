@@ -56,6 +56,7 @@ class Run:
         self.machine = load(launch._replace(clock=self.clock))
         self.machine.coprocessor.core.warns = False
         self.machine.watchdog.nudges = False
+        self.machine.cut_corners()
         self.name = UNICORN if launch.unicorn_fpu else self.machine.chip.name
         self.opening: list[Step] = []
         """The program's first steps."""

@@ -199,7 +199,7 @@ class Tracker:
             return f"ST({(spot.number - self._machine.coprocessor.stack.top) % 8})"
         if spot.store is not Store.MEMORY:
             return spot.register_name(self._machine.cpu.bits)
-        place = Location(spot.address + 1 - spot.size)
+        place = self._session.locations.of_linear(spot.address + 1 - spot.size)
         return self._session.locations.name_of(place) or str(place)
 
 

@@ -60,6 +60,14 @@ class Locations:
     def here(self) -> Location:
         return self._in_segment(CS, self.cpu.ip)
 
+    def of_linear(self, address: int) -> Location:
+        """In real mode, in the data segment or the stack's if it lies there."""
+        if self.cpu.is_protected:
+            return Location(address)
+        segments = self.cpu.segment(DS), self.cpu.segment(SS), (address >> 4, address & -16)
+        selector, base = next(pair for pair in segments if 0 <= address - pair[1] < SEGMENT_SIZE)
+        return Location(address - base, selector)
+
     def names(self) -> Iterable[str]:
         return self.program.names() if self.program else self._labels()
 

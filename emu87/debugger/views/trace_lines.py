@@ -3,7 +3,7 @@
 import json
 import struct
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import count
 
 from emu87.alu import alu_of
@@ -21,7 +21,6 @@ _text = json.JSONEncoder(separators=(",", ":")).encode
 _remembering = lru_cache(1 << 12)
 _STATE = struct.Struct("<HxxIHH8s4x" + "10s6x" * 8)
 _REPORTED = sum(values.FLAGS.values())
-_FROM_TOP = [[(top + i) % 8 for i in range(8)] for top in range(8)]
 
 
 class TraceLines:
@@ -35,9 +34,10 @@ class TraceLines:
     def of(self, entry: Entry) -> str:
         where, instruction, state, raised, address, memory, ax, eflags = entry
         beliefs, top, flags, control, empty, *contents = _STATE.unpack_from(state)
-        registers, tags = [], 0
-        for number in _FROM_TOP[top]:
-            text, tag = ("null", EMPTY_TAG) if empty[number] else self._register(contents[number])
+        pattern, numbers, tags = _layout(top, empty)
+        registers = []
+        for number in numbers:
+            text, tag = self._register(contents[number])
             registers.append(text)
             tags |= tag << 2 * number
 
@@ -63,7 +63,7 @@ class TraceLines:
         return (
             f'{{"version":{records.VERSION},"n":{next(self._numbers)},{head},"loaded":{loaded},'
             f'"stored":{stored},"ax":{_word(ax)},"eflags":{_word(eflags)},{words},'
-            f'"st":[{",".join(registers)}]}}\n'
+            f'"st":[{pattern % tuple(registers)}]}}\n'
         )
 
     def _register_text(self, data: bytes) -> tuple[str, int]:
@@ -74,6 +74,15 @@ class TraceLines:
     @staticmethod
     def _operand_text(address: str, data: bytes, kind: MemoryType) -> str:
         return _text(records.operand_record(address, data, kind))
+
+
+@cache
+def _layout(top: int, empty: bytes) -> tuple[str, list[int], int]:
+    """A pattern for the list of registers, the numbers of those in use, and the others' tags."""
+    numbers = [(top + i) % 8 for i in range(8)]
+    pattern = ",".join("null" if empty[number] else "%s" for number in numbers)
+    tags = sum(EMPTY_TAG << 2 * number for number in numbers if empty[number])
+    return pattern, [number for number in numbers if not empty[number]], tags
 
 
 def _members(**record: object) -> str:

@@ -52,11 +52,9 @@ class DosMachine(Machine):
         self._patches_waits: bool | None = None
         self._pc.boot(image)
 
-    def run(self, timeout: float | None = None) -> int:
-        """Nobody follows this run event by event, as a debugger would, so it can cut corners."""
+    def cut_corners(self) -> None:
         self._window = InterruptWindow(self.cpu, self._take_hardware_interrupt)
         self._pc.board.shortcuts.turn_on(self.cpu.offer_interrupts)
-        return super().run(timeout)
 
     @contextmanager
     def running(self, timeout: float | None = None) -> Iterator[None]:
