@@ -12,6 +12,7 @@ import click
 import pytest
 
 from emu87.cli import cli
+from tests.tools import find_gdb, require_compiler
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -44,11 +45,19 @@ def shell(tmp_path):
     )
 
 
+def skip_without_tool(command):
+    if command.startswith("gcc -m32"):
+        require_compiler(".c", "-m32")
+    if command.startswith("gdb ") and find_gdb() != "gdb":
+        pytest.skip("gdb for x86 is not installed")
+
+
 @pages_with("console")
 def test_shell_examples(page, shell):
     for block in blocks(page, "console"):
         for example in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
             command, _, expected = example.replace("\\\n", "").partition("\n")
+            skip_without_tool(command)
             output = shell(command).stdout
             flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
             assert doctest.OutputChecker().check_output(expected, output, flags), command + output

@@ -46,13 +46,13 @@ def compile_program(source, program, *options):
 
     The test is skipped where the host cannot build any such program.
     """
-    compiler = _compiler_for(source.suffix, "-m32" if "-m32" in options else "-m64")
+    compiler = require_compiler(source.suffix, "-m32" if "-m32" in options else "-m64")
     subprocess.run([compiler, source, *options, "-lm", "-o", program], check=True)
     return program
 
 
 @cache
-def _compiler_for(suffix, width):
+def require_compiler(suffix, width):
     name, text = _EMPTY_PROGRAMS[suffix]
     command = [name, width, "-mfpmath=387", "-static", f"empty{suffix}"]
     with TemporaryDirectory() as folder:
@@ -61,3 +61,13 @@ def _compiler_for(suffix, width):
     if not probe or probe.returncode:
         pytest.skip(f"{name} {width} does not build for x86 here (Debian: {name}-multilib)")
     return name
+
+
+@cache
+def find_gdb():
+    """The name of one that knows x86, if there is one."""
+    for name in filter(shutil.which, ("gdb", "gdb-multiarch")):
+        probe = [name, "-nx", "-batch", "-ex", "set architecture i386:x86-64"]
+        if not subprocess.run(probe, capture_output=True).returncode:
+            return name
+    return None

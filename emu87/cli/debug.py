@@ -36,7 +36,8 @@ def command(
     \b
     Examples:
       emu87 debug --model 8087 sample:unnormal
-      emu87 debug -ex "catch ZE" -ex continue -ex explain --batch ./a.out
+      emu87 debug -ex "catch nan" -ex continue -ex backtrace --batch ./a.out
+      emu87 debug -ex continue -ex "origin total" --batch ./a.out
     """
     from emu87.debugger.commands.debug_shell import DebugShell
     from emu87.debugger.commands.standard_input import run_standard_input

@@ -10,21 +10,12 @@ from functools import cache
 import pytest
 
 from tests.debugger.sources import BUILDS, line, lines_in
-from tests.tools import command_line
-
-
-@cache
-def _gdb():
-    for name in filter(shutil.which, ("gdb-multiarch", "gdb")):
-        probe = [name, "-nx", "-batch", "-ex", "set architecture i386:x86-64"]
-        if not subprocess.run(probe, capture_output=True).returncode:
-            return name
-    return None
+from tests.tools import command_line, find_gdb
 
 
 @pytest.fixture
 def gdb(tmp_path):
-    if not _gdb():
+    if not find_gdb():
         pytest.skip("no gdb for x86 is installed")
 
     def run(arguments, *commands, target="remote"):
@@ -39,7 +30,7 @@ def gdb(tmp_path):
             "stderr": subprocess.STDOUT,
         }
         return subprocess.run(
-            [_gdb(), *options], cwd=tmp_path, text=True, timeout=120, **streams
+            [find_gdb(), *options], cwd=tmp_path, text=True, timeout=120, **streams
         ).stdout
 
     return run

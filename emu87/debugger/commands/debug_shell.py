@@ -29,7 +29,8 @@ class DebugShell(ProgramShell):
     def screen(self, step: Step | None = None, with_cpu: bool = False) -> list[str]:
         """The line, the next instruction and the FPU, after the x87 instruction that ran last."""
         session, here = self.session, self.locations.here()
-        name = printable(self.locations.name_of(here) or self.machine.launch.program.name)
+        file = session.program.file_at(here.linear) or self.machine.launch.program
+        name = printable(self.locations.name_of(here) or file.name)
         lines = [rule(f"{strong(name[-_LONGEST_TITLE:])} on the {self.stack.chip.name} model")]
         is_alive = self.machine.exit_code is None
         if is_alive and session.program.has_lines:

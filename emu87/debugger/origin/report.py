@@ -34,7 +34,7 @@ _MOST_ROWS = 12
 _MOST_CALLERS = 6
 _PLACE_COLUMN = 27
 _TEXT_COLUMN = 33
-_GAP = faint("  ... and so on round a loop")
+_GAP = faint("  ... the same way again")
 
 
 def origin_lines(session: Session, name: str, variable: Variable) -> list[str]:
@@ -125,17 +125,17 @@ def _ending_text(trail: Trail) -> str:
 
 def _brief(links: list[Link]) -> list[str]:
     """A loop is shown once. If it is long, the last step of each line stands for the others."""
-    if any(link.ends_gap for link in links):
-        firsts = {link.place: link for link in reversed(links)}
-        links = [link for link in links if link.ends_gap or firsts[link.place] is link]
-    if len(links) > _MOST_ROWS:
-        groups = (list(group) for _, group in groupby(links, _place_text))
-        links = [link for group in groups for link in group if link.ends_gap or link is group[-1]]
+    firsts = {link.place: link for link in reversed(links)}
+    is_repeat = [firsts[link.place] is not link for link in links[:-1]] + [False]
     rows: list[str] = []
-    for link in links:
-        if link.ends_gap and (not rows or rows[-1] is not _GAP):
+    for repeats, pairs in groupby(zip(is_repeat, links, strict=True), key=lambda pair: pair[0]):
+        run = [link for _, link in pairs]
+        if repeats:
             rows.append(_GAP)
-        rows.append(_row(link))
+        elif len(firsts) > _MOST_ROWS:
+            rows += (_row([*group][-1]) for _, group in groupby(run, _place_text))
+        else:
+            rows += map(_row, run)
     if len(rows) > _MOST_ROWS + 1:
         rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [faint("  ...")]
     return rows

@@ -19,6 +19,7 @@ from emu87.errors import Error
 from emu87.hook.guest import PAGE_SIZE
 from emu87.machines.listing import disassemble_any
 from emu87.machines.memory import page_floor
+from emu87.regstack.stack import RegisterStack
 
 _MOST_LINKS = 2000
 _ROUNDS_OF_A_LOOP = 3
@@ -39,8 +40,6 @@ class Link:
     """Where it put the value."""
     operands: list[str] = field(default_factory=list)
     """Given for SSE arithmetic."""
-    ends_gap: bool = False
-    """The value went round a loop before this, and that is left out."""
 
 
 class Ending(Enum):
@@ -122,7 +121,8 @@ class Tracker:
             if search.is_from_outside:
                 trail.ending = Ending.OUTSIDE
                 return trail
-            trail.links.append(link := self._link(search.step, trail.start))
+            target = self._name(spot, search.step.after if search.step else None)
+            trail.links.append(link := self._link(search.step, target))
             kind = search.kind
             trail.kind = trail.kind or kind
             if not search.sources:
@@ -137,8 +137,7 @@ class Tracker:
             # Memory tells best how long a value has been there.
             is_telling = spot.store is Store.MEMORY or link.place in in_registers
             if kind and is_telling and rounds[link.place] >= _ROUNDS_OF_A_LOOP:
-                time, spot = self._runner.time, self._skip_rounds(spot)
-                link.ends_gap = time != self._runner.time
+                spot = self._skip_rounds(spot)
             in_registers.add(link.place)
         trail.ending, trail.reason = Ending.LOST, f"it has more than {_MOST_LINKS:,} steps"
         return trail
@@ -194,9 +193,9 @@ class Tracker:
             session.locations.here(), text, calls, self._now - self._runner.time, step, target
         )
 
-    def _name(self, spot: Spot) -> str:
+    def _name(self, spot: Spot, stack: RegisterStack | None = None) -> str:
         if spot.store is Store.STACK:
-            return f"ST({(spot.number - self._machine.coprocessor.stack.top) % 8})"
+            return f"ST({(spot.number - (stack or self._machine.coprocessor.stack).top) % 8})"
         if spot.store is not Store.MEMORY:
             return spot.register_name(self._machine.cpu.bits)
         place = self._session.locations.of_linear(spot.address + 1 - spot.size)

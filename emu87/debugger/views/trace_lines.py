@@ -69,11 +69,11 @@ class TraceLines:
     def _register_text(self, data: bytes) -> tuple[str, int]:
         """And its tag."""
         bits = int.from_bytes(data, "little")
-        return _text(records.register_record(bits, self._chip)), alu_of(self._chip).tag(bits)
+        return _plain(records.register_record(bits, self._chip)), alu_of(self._chip).tag(bits)
 
     @staticmethod
     def _operand_text(address: str, data: bytes, kind: MemoryType) -> str:
-        return _text(records.operand_record(address, data, kind))
+        return (_plain if kind.size else _text)(records.operand_record(address, data, kind))
 
 
 @cache
@@ -83,6 +83,16 @@ def _layout(top: int, empty: bytes) -> tuple[str, list[int], int]:
     pattern = ",".join("null" if empty[number] else "%s" for number in numbers)
     tags = sum(EMPTY_TAG << 2 * number for number in numbers if empty[number])
     return pattern, [number for number in numbers if not empty[number]], tags
+
+
+def _plain(record: records.Record) -> str:
+    """Of one whose values are strings that need no escapes."""
+    return _pattern(*record) % tuple(record.values())
+
+
+@cache
+def _pattern(*keys: str) -> str:
+    return _text(dict.fromkeys(keys, "%s"))
 
 
 def _members(**record: object) -> str:
