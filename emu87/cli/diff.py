@@ -28,7 +28,9 @@ def model(name: str) -> Chip | None:
     metavar="MODEL",
     help=f"Give two of: {', '.join(CHIPS)}, and unicorn for Unicorn's own FPU.",
 )
-@click.option("--from", "start", metavar="WHERE", help="Begin comparing at this function, line or address.")
+@click.option(
+    "--from", "start", metavar="WHERE", help="Begin comparing at this function, line or address."
+)
 @click.option("--ignore-flags", is_flag=True, help="Compare values only.")
 @click.option("--strict", is_flag=True, help="Also compare the control, status and tag words.")
 @options.guest_input_option

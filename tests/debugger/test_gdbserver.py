@@ -2,10 +2,8 @@
 
 import re
 import shlex
-import shutil
 import socket
 import subprocess
-from functools import cache
 
 import pytest
 
