@@ -1,5 +1,7 @@
 """The `emu87` command: finds the subcommand, and turns every failure into a line of text."""
 
+import errno
+import io
 import os
 import sys
 from contextlib import suppress
@@ -42,16 +44,20 @@ class LazyGroup(click.Group):
             fail(str(ending), ending.exit_code)
         except KeyboardInterrupt:
             fail("interrupted", INTERRUPTED)
-        except BrokenPipeError:
-            discard_output()
-            fail("the output pipe was closed", CLOSED_PIPE)
         except OSError as error:
             discard_output()
+            if _is_closed_pipe(error):
+                fail("the output pipe was closed", CLOSED_PIPE)
             fail(describe(error), USAGE_ERROR)
         except MemoryError:
             fail("out of memory", USAGE_ERROR)
         except Error as error:
             fail(str(error), USAGE_ERROR)
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    on_windows = os.name == "nt" and error.errno == errno.EINVAL and not error.filename
+    return on_windows or isinstance(error, BrokenPipeError)
 
 
 def describe(error: OSError) -> str:
@@ -99,4 +105,7 @@ def cli() -> None:
 def main() -> None:
     if sys.stdout is None:  # it was closed before we started
         discard_output()
+    elif isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
+        # A name may not fit the encoding: on Windows a pipe or a file has an 8-bit code page.
+        sys.stdout.reconfigure(errors="backslashreplace")
     cli(prog_name="emu87")
