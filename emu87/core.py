@@ -23,6 +23,8 @@ class Core(Unit):
         self.opcodes = opcodes_of(self.chip)
         self.observer: Observer | None = None
         self.warns = True
+        self.shows_selectors = False
+        """In protected mode, where the guest makes segments of its own."""
         self.ignores_error = False
         """Like the IGNNE# pin: a machine sets it, and it lasts until no exception is pending."""
         self.executed = (c_uint64 * len(OPCODES))()
@@ -87,9 +89,14 @@ class Core(Unit):
 
     def where(self) -> str:
         """The current instruction's address, as a user would write it."""
-        if self.cpu.is_protected:
-            return f"{self.cpu.ip:#x}"
-        return f"{self.cpu.segment(CS)[0]:04X}:{self.cpu.ip:04X}"
+        cpu = self.cpu
+        return self.address_text(cpu.is_protected, cpu.segment(CS)[0], cpu.ip, cpu.ip)
+
+    def address_text(self, is_protected: bool, segment: int, offset: int, linear: int) -> str:
+        """Eight digits after the colon tell a selector from a real-mode segment."""
+        if not is_protected:
+            return f"{segment:04X}:{offset:04X}"
+        return f"{segment:04X}:{offset % 2**32:08X}" if self.shows_selectors else f"{linear:#x}"
 
     def _warn_of_missing(self, instruction: Instruction) -> None:
         meant, name = OPCODES[instruction.number], self.chip.name

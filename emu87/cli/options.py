@@ -13,7 +13,7 @@ import click
 from emu87.chips import CHIPS, Chip, find_chip
 from emu87.cli import fail
 from emu87.errors import CANNOT_RUN, ChipWarning
-from emu87.machines.launch import EMPTY_SOCKET, Launch
+from emu87.machines.launch import EMPTY_SOCKET, EXTENDED_MEMORY, MEMORY_LIMIT, Launch
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -95,6 +95,14 @@ def program_options(command: Command) -> Command:
             "--load-address", type=address, help="Where a flat binary goes.  [default: 0]"
         ),
         click.option("--bits", type=BITS, help="PROGRAM is a flat binary."),
+        click.option(
+            "--extended-memory",
+            type=click.IntRange(0, MEMORY_LIMIT >> 20),
+            default=EXTENDED_MEMORY >> 20,
+            callback=lambda _, __, mebibytes: mebibytes << 20,
+            metavar="MIB",
+            help=f"A DOS guest's memory beyond the first MiB.  [default: {EXTENDED_MEMORY >> 20}]",
+        ),
         click.option(
             "--sysroot",
             type=path,

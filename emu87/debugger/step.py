@@ -93,15 +93,11 @@ def tells_eflags(opcode: Opcode) -> bool:
     return opcode.mnemonic.startswith(_USING_EFLAGS)
 
 
-def address_text(is_protected: bool, segment: int, offset: int, linear: int) -> str:
-    return f"{linear:#x}" if is_protected else f"{segment:04X}:{offset:04X}"
-
-
 def _operand_address(core: Core, instruction: Instruction) -> str:
     if instruction.address is None:
         return ""
     (segment, base), linear = core.cpu.segment(instruction.address.segment), core.operand_address
-    return address_text(core.cpu.is_protected, segment, linear - base, linear)
+    return core.address_text(core.cpu.is_protected, segment, linear - base, linear)
 
 
 def observer(core: Core, read: Reader, receive: Callable[[Step], None]) -> Observer:

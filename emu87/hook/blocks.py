@@ -182,6 +182,15 @@ class Site:
         """The same instruction, for what must come before all that other edits emit."""
         return Site(self.block, [self._ops[0], Op.from_address(self._ops[0].next)], self.code)
 
+    def after(self, helper: str) -> "Site | None":
+        """The same instruction, for what must come just after its call of a helper."""
+        for op in self._ops:
+            if _callee(op) == function_address(helper):
+                site = Site(self.block, self._ops, self.code)
+                site.work = [Op.from_address(op.next)]
+                return site
+        return None
+
     def calls(self, helper: str) -> bool:
         address = function_address(helper)
         return any(_callee(op) == address for op in self._ops)

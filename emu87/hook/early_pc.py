@@ -11,7 +11,7 @@ from unicorn.x86_const import UC_X86_REG_GDTR
 from emu87.hook.blocks import EQUAL, TWO_BYTE, Site
 from emu87.hook.coprocessor import X87_OPCODES, reaches_the_chip
 from emu87.hook.editor import LEAVE
-from emu87.hook.internals import CpuState, Kind
+from emu87.hook.internals import PROTECTED, CpuState, Kind
 from emu87.hook.processor import Processor
 from emu87.isa.decoder import decode
 from emu87.isa.eflags import ARITHMETIC_FLAGS, CF, INTERRUPT_FLAG, OF, PF, SF, ZF
@@ -74,7 +74,7 @@ def pose_as_8086(cpu: Processor) -> None:
         cpu.ip += bool(is_interrupted)
         return bool(is_interrupted)
 
-    cpu.intercept(_MUL_AL[:1], square, lambda site: site.code == _MUL_AL)
+    cpu.intercept([_MUL_AL[0]], square, lambda site: site.code == _MUL_AL)
     cpu.intercept([_LODSB], forget_repeat, lambda site: _REP in site.prefixes.code[:-1])
     cpu.intercept([_PUSH_SP], push_sp, _is_plain)
     cpu.editor.add(edit_shift, _SHIFTS_BY_CL)
@@ -122,10 +122,10 @@ def _is_16_bit(site: Site) -> bool:
 
 
 def _fix_high_flags(cpu: Processor, value: int) -> None:
-    """Just before PUSHF. In real mode they have no effect."""
+    """Just before PUSHF in real mode, where they have no effect."""
 
     def edit(site: Site) -> None:
-        if _is_16_bit(site):
+        if _is_16_bit(site) and not site.block.translation.hflags & PROTECTED:
             state, (flags, constant, *_) = site.block.state, site.block.scratch
             site.emit(Kind.GET, flags, state, CpuState.system_flags.offset)
             site.emit(Kind.SET, constant, ~_HIGH_FLAGS & _MASK_64)

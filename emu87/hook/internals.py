@@ -30,6 +30,8 @@ from emu87.hook.release import UnknownUnicorn
 RING_3 = 3
 INTERRUPT_SHADOW = 1 << 3  # the last instruction was STI, or loaded SS
 CODE_32 = 1 << 4
+STACK_32 = 1 << 5
+PROTECTED = 1 << 7
 MONITOR_COPROCESSOR = 1 << 9
 EMULATE_COPROCESSOR = 1 << 10
 TASK_SWITCHED = 1 << 11
@@ -84,6 +86,7 @@ class CpuState(ctypes.Structure):
         (176, "hflags", c_uint32),
         (184, "segments", Segment * 6),
         (424, "control_registers", c_uint64 * 5),
+        (496, "address_mask", c_int32),  # all ones, but for A20 while it is held low
         (592, "extended_features", c_uint64),  # EFER, whatever the CPU model would allow in it
         (600, "fpu", c_uint8 * 176),
         (810, "sse_flags", c_uint8),  # raised since they were last cleared, but not in MXCSR
@@ -91,6 +94,7 @@ class CpuState(ctypes.Structure):
         (824, "vector_registers", c_uint8 * 64 * 16),
         (5384, "error_code", c_uint32),
         (5388, "exception_is_software", c_int),
+        (5392, "return_ip", c_uint64),  # from a software interrupt
         (5496, "exception_in_flight", c_int),
     )
 
@@ -106,6 +110,7 @@ class TlbEntry(ctypes.Structure):
         (0, "readable", c_uint64),
         (8, "writable", c_uint64),
         (16, "executable", c_uint64),
+        (24, "physical", c_uint64),
         (32, "host_offset", c_uint64),
         (56, "_padding", c_uint64),
     )
@@ -129,6 +134,7 @@ class EngineState(ctypes.Structure):
     """What an engine's handle points at, as far as it is the same on every host."""
 
     _fields_ = _at(
+        (4, "mode", c_int),
         (440, "cpu", c_size_t),
         (768, "translator", c_size_t),
         (832, "hook_lists", c_size_t * 3 * 18),

@@ -24,6 +24,7 @@ from emu87.hook.internals import (
 )
 from emu87.hook.probe_state import ProbeState, Record
 from emu87.hook.processor import Processor
+from emu87.isa.addresses import BY_SELECTOR
 from emu87.isa.decoder import decode
 from emu87.isa.instruction import WAIT_NUMBER
 from emu87.regstack.stack import RegisterStack
@@ -91,7 +92,7 @@ class Probes:
             state.registers = self.cpu.registers
 
     def set_breakpoints(self, breakpoints: Set[tuple[int, Gate]], numbers: Set[int]) -> None:
-        """Each has a linear address, or stands on the x87 instructions with these numbers."""
+        """Each has an address, linear or `by_selector`, or is on the x87 instructions given."""
         state, cpu = self.state, self.cpu
         addresses = {address for address, _ in breakpoints} - {ANY_X87}
         for address in addresses ^ self._addresses:
@@ -170,8 +171,14 @@ class Probes:
             return
         instruction = decode(site.code, site.block.bits) if self._numbers else None
         self._emit_count(site := site.ahead())
-        if site.address in self._addresses or (instruction and instruction.number in self._numbers):
+        if self._may_be_breakpoint(site) or (instruction and instruction.number in self._numbers):
             self.cpu.editor.call(site, self._ask)
+
+    def _may_be_breakpoint(self, site: Site) -> bool:
+        """A translation knows nothing of selectors."""
+        return site.address in self._addresses or any(
+            address & BY_SELECTOR and address % 2**32 == site.ip for address in self._addresses
+        )
 
     def _emit_count(self, site: Site) -> None:
         block, state = site.block, addressof(self.state)

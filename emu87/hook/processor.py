@@ -2,8 +2,8 @@
 
 import ctypes
 import mmap
-from collections.abc import Callable, Collection
-from ctypes import c_uint32, c_void_p
+from collections.abc import Callable, Collection, Container
+from ctypes import byref, c_int64, c_size_t, c_uint32, c_uint64, c_void_p
 from typing import NamedTuple
 
 import unicorn
@@ -24,13 +24,22 @@ from emu87.hook.control_registers import (
     PAGING,
 )
 from emu87.hook.coprocessor import Coprocessor
+from emu87.hook.delivery import Cause, Delivery, Event
 from emu87.hook.editor import LEAVE, STAY, Edit, Editor
 from emu87.hook.engine import Engine
-from emu87.hook.guest import GuestCpu
-from emu87.hook.internals import INTERRUPT_SHADOW, RING_3, SSE_ENABLED, address_of
+from emu87.hook.guest import PAGE_SIZE, GuestCpu
+from emu87.hook.internals import (
+    INTERRUPT_SHADOW,
+    PROTECTED,
+    RING_3,
+    SSE_ENABLED,
+    address_of,
+    function,
+)
 from emu87.hook.mends import mend
 from emu87.hook.sse import Sse
 from emu87.hook.vectors import INVALID_OPCODE
+from emu87.isa.addresses import BY_SELECTOR, by_selector
 from emu87.isa.instruction import CS
 from emu87.regstack.stack import LEFT_BY_CHIP
 
@@ -42,8 +51,8 @@ Question = Callable[[], object]
 _INTERRUPT_CALLBACK = ctypes.CFUNCTYPE(None, c_void_p, c_uint32, c_void_p)
 _MODES = {16: unicorn.UC_MODE_16, 32: unicorn.UC_MODE_32, 64: unicorn.UC_MODE_64}
 _ROOM_FOR_TRANSLATIONS = 128 << 20
-_NOWHERE = 2**64 - 1
 _FXSAVE_SIZE = 512
+_BEYOND_REAL_MODE = 0x110000
 
 
 class SavedState(NamedTuple):
@@ -65,6 +74,8 @@ class Processor(GuestCpu):
         self.coprocessor = Coprocessor(self, self.editor, chip)
         self._fast_path = self.coprocessor.fast_path
         self._handler = handler
+        self._delivery: Delivery | None = None
+        self._in_flight = -1
         self.declined_flags = 0
         """An instruction that raises one of these status flags is run by Python."""
         self.declines_all = False
@@ -95,11 +106,19 @@ class Processor(GuestCpu):
         """Until a HLT, a stop or an error."""
         if self._fast_path:
             self._fast_path.decline(self.declined_flags, self.declines_all)
+        self._start()
+        if self._delivery:
+            self._delivery.finish()
+
+    def _start(self) -> None:
         self._state.exception_in_flight = -1
-        if self.uc._mode == unicorn.UC_MODE_16:  # Unicorn subtracts this, whatever the mode is now
-            self.uc.emu_start(16 * self.segments[CS].selector + self.ip, _NOWHERE)
-        else:
-            self.uc.emu_start(self.ip, _NOWHERE)
+        fields, mode = self.engine.fields, self.uc._mode
+        # An engine that was made for 16 bits would cut IP short, whatever the CPU's mode is now.
+        fields.mode = max(mode, unicorn.UC_MODE_32)
+        try:
+            self.uc.emu_start(self.ip, 0)
+        finally:
+            fields.mode = mode
 
     def request_stop(self) -> None:
         """From any thread: end the run after this block, or after an instruction of Python's."""
@@ -115,10 +134,38 @@ class Processor(GuestCpu):
     def restore(self, saved: SavedState) -> None:
         self.uc.context_restore(saved.context)
         self.eflags = saved.eflags
+        if self._delivery:  # the guest maps its memory itself, and may have done so otherwise
+            function("tlb_flush", None, c_size_t)(self.engine.fields.cpu)
+
+    def is_at(self, addresses: Container[int]) -> bool:
+        """Each is linear, or `by_selector`."""
+        return self.linear_ip in addresses or (
+            self.is_protected and by_selector(self.segments[CS].selector, self.ip) in addresses
+        )
+
+    def physical_address(self, linear: int) -> int | None:
+        """By the page tables and the A20 line. The guest cannot tell that they were consulted.
+
+        While an extender visits real mode, what lies beyond that mode's reach keeps its place.
+        """
+        state, registers = self._state, self.control_registers
+        saved = registers[0], state.address_mask
+        if linear >= _BEYOND_REAL_MODE and not self.has_protection:
+            registers[0], state.address_mask = registers[0] | PAGING * bool(registers[3]), -1
+        look_up = function(
+            "x86_cpu_get_phys_page_attrs_debug", c_int64, c_size_t, c_uint64, c_void_p
+        )
+        found: int = look_up(self.engine.fields.cpu, linear & -PAGE_SIZE, byref(c_uint64()))
+        registers[0], state.address_mask = saved
+        return None if found < 0 else found & -PAGE_SIZE | linear % PAGE_SIZE
 
     def forget_code(self, start: int, end: int) -> None:
         """Drop the translations of these bytes, which lie in one page."""
         state, tail = self._state, self.engine.tail
+        if start & BY_SELECTOR or (self._delivery and self.control_registers[3]):
+            # There is no telling where they lie just now.
+            self.engine.forget_translations()
+            return
         # If the page cannot run, Unicorn leaves a page fault behind.
         saved = tail.exception, state.exception_in_flight, self.control_registers[2]
         self.uc.ctl_remove_cache(start, end)
@@ -165,6 +212,31 @@ class Processor(GuestCpu):
             self._fast_path.runner.server, self._fast_path.runner.server_data = server, data
 
     @property
+    def has_protection(self) -> bool:
+        """In protected or virtual-8086 mode."""
+        return bool(self._state.hflags & PROTECTED)
+
+    def use_guests_tables(self, halts: int) -> None:
+        """Make `pass_on` and `interrupt` work, given the physical address of two HLTs.
+
+        The native engine then passes on most of protected mode's by itself.
+        """
+        self._delivery = Delivery(self.editor, halts, self._start)
+        if self._fast_path:
+            self._fast_path.runner.delivering_cpu = self.engine.fields.cpu
+
+    def pass_on(self, vector: int, length: int = 0) -> None:
+        """As the handler's last act: deliver an exception, or an INT of this length, by the IDT."""
+        assert self._delivery
+        cause = Cause.INSTRUCTION if length else Cause.EXCEPTION
+        self._delivery.deliver(Event(vector, cause, self.error_code, length, self._in_flight))
+
+    def interrupt(self, vector: int) -> None:
+        """Between runs, or as the handler's last act: deliver a device's interrupt by the IDT."""
+        assert self._delivery
+        self._delivery.deliver(Event(vector, Cause.DEVICE))
+
+    @property
     def is_in_interrupt_shadow(self) -> bool:
         return bool(self._state.hflags & INTERRUPT_SHADOW)
 
@@ -186,7 +258,7 @@ class Processor(GuestCpu):
         if self.engine.fields.error:
             return  # the rest of a block ran on after a store had faulted
         # Unicorn waits for a delivery that never comes, and would call the next a double fault.
-        self._state.exception_in_flight = -1
+        self._in_flight, self._state.exception_in_flight = self._state.exception_in_flight, -1
         self._handler(vector, bool(self._state.exception_is_software))
 
     def _on_invalid_opcode(self, uc: Uc, _: object) -> bool:
@@ -229,4 +301,6 @@ def _new_engine(bits: int, model: int) -> Uc:
         raise Error("there is too little address space to run a program; see `ulimit -v`") from None
     uc = Uc(unicorn.UC_ARCH_X86, _MODES[bits], model)
     uc.ctl_set_tcg_buffer_size(_ROOM_FOR_TRANSLATIONS)
+    # Else Unicorn looks up an end address after each run, which leaves a page fault's traces.
+    uc.ctl_exits_enabled(True)
     return uc

@@ -132,7 +132,8 @@ class _Survey:
         raise UnknownUnicorn("this Unicorn is not laid out as emu87 expects: the CPU differs")
 
     def _check_registers(self) -> None:
-        _require(self._engine().cpu == self._cpu, "the engine")
+        engine = self._engine()
+        _require((engine.cpu, engine.mode) == (self._cpu, unicorn.UC_MODE_64), "the engine")
         head = self._read(CpuHead, self._cpu)
         _require(head.stopped and head.next_options == -1, "the CPU")
         _require(self._tail().engine == self._handle, "the CPU")
@@ -143,7 +144,7 @@ class _Survey:
         flags = state.system_flags, state.arithmetic_flags, state.lazy_operation, state.direction
         _require(flags == (0xE43, 0x841, internals.FLAGS_COMPUTED, -1), "EFLAGS")
         is_long = internals.code_bits(state.hflags) == 64 and state.extended_features & 0x500
-        _require(is_long, "the CPU's mode")
+        _require(is_long and state.address_mask == -1, "the CPU's mode")
 
     def _check_fpu(self) -> None:
         self._set(fpcw=0x37F, fpsw=0x1820, fp3=(20, 21), fptag=0xFF3F)
@@ -163,6 +164,7 @@ class _Survey:
             state, tail = self._read(CpuState, self._state), self._tail()
             kind = state.exception_is_software, state.exception_in_flight, state.error_code
             seen.append((tail.exception, *kind, self._engine().has_finished))
+            _require(not state.exception_is_software or state.return_ip == state.ip, "an INT")
             uc.emu_stop()
             seen.append(self._tail().exit_requested)
 
@@ -208,6 +210,7 @@ class _Survey:
         pages = entry.readable, entry.writable, entry.executable
         host = ctypes.addressof(self._memory) - _CODE
         _require((*pages, entry.host_offset) == (_DATA, _DATA | 1 << 10, _DATA, host), "the TLB")
+        _require(entry.physical == _DATA, "the TLB")
         ram_offset = self._read(c_uint64, tail.tlb_ram_tables[_KERNEL_MODE][-1] + 16 * index)
         _require((ram_offset.value + _CODE) % 2**64 == 0, "the TLB")
 

@@ -1,4 +1,4 @@
-"""Tells a debugger of the first store to each page, and of stores to watched memory."""
+"""Tells a debugger of the first store to each physical page, and of stores to watched memory."""
 
 from collections.abc import Callable, Sequence
 from ctypes import addressof, c_size_t, c_uint64
@@ -51,9 +51,10 @@ class WriteGuard:
             self._cpu.engine.forget_translations()
 
     def note_write(self, address: int, size: int) -> None:
-        """For what the machine's own services write."""
+        """For what the machine's own services write, at a physical address."""
         for span in self._spans:
-            if span.start < address + size and address < span.stop:
+            start = self._cpu.physical_address(span.start)
+            if start is not None and start - size < address < start + len(span):
                 self._state.is_written = True
                 self._state.cut_short()
 

@@ -12,6 +12,8 @@ SECOND = 10**9
 """In the nanoseconds of a launch's clock."""
 MEMORY_LIMIT = 2 << 30
 """The most memory that a guest may have mapped."""
+EXTENDED_MEMORY = 64 << 20
+"""A DOS guest's, unless it is given another amount."""
 EMPTY_SOCKET = replace(I80387, name="none")
 """In place of a chip, for a DOS guest."""
 
@@ -43,6 +45,8 @@ class Launch(NamedTuple):
     """Where a DOS guest's last picture goes."""
     opens_window: bool = False
     """For a DOS guest's graphics. Where there is no display, a warning says so."""
+    extended_memory: int = EXTENDED_MEMORY
+    """A DOS guest's bytes beyond the first megabyte."""
 
     @property
     def is_batch_file(self) -> bool:

@@ -95,6 +95,11 @@ class Machine(ABC):
             self.cpu.expect_code_among_data()
 
     @property
+    def physical_memory(self) -> Memory:
+        """It differs from `memory` where the guest has page tables of its own."""
+        return self.memory
+
+    @property
     def irreversible_events(self) -> int:
         """Counts what restoring the CPU and memory would not undo: input, output, services."""
         return self._irreversible_events

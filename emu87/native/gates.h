@@ -14,6 +14,12 @@ typedef struct {
     bool is_real, is_signed, is_inverted;
 } Breakpoint;
 
+/* With its top bit set, an address is a selector and an offset: see isa/addresses.py. */
+INLINE bool may_stand_at(const Breakpoint *point, uint64_t linear, uint64_t ip)
+{
+    return point->address >> 63 ? (uint32_t)point->address == ip : point->address == linear;
+}
+
 /* NULL if only Python can read them. */
 static const uint8_t *bytes_at_gate(const Runner *runner, const Breakpoint *gate)
 {

@@ -37,7 +37,7 @@ static void note_store(Probes *probes, const Span *span, const uint8_t *host, ui
         probes->is_written = true, cut_short(probes);
 }
 
-/* Where the mark lies that says that a page has been saved, and what it is. */
+/* Where the mark lies that says that a physical page has been saved, and what it is. */
 INLINE uint64_t *place_of_mark(Probes *probes, uint64_t page)
 {
     return &probes->saved_pages[page / PAGE_BYTES % SAVED_PAGE_PLACES];
@@ -56,7 +56,7 @@ static uint8_t *writable_under_guard(Runner *runner, unsigned mode, uint64_t add
     const uint64_t page = page_of(address + size - 1);
     uint8_t *host = (uint8_t *)(address + entry->host_offset);
     if ((entry->writable & ~(uint64_t)TLB_MAY_HOLD_CODE) != (page | TLB_INVALID) ||
-        *place_of_mark(probes, page) != mark_of(probes, page) ||
+        *place_of_mark(probes, entry->physical) != mark_of(probes, entry->physical) ||
         runner->may_hold_code[code_map_place((uintptr_t)host)])
         return NULL;
     for (size_t n = 0; n < probes->span_count; n++)
@@ -75,9 +75,11 @@ static bool fill_tlb_guarded(CpuHead *head, uint64_t address, int size, int acce
         !probes->fill_tlb(head, address, size, access, mode, only_probes, caller))
         return false;
 
-    bool is_saved = *place_of_mark(probes, page) == mark_of(probes, page);
+    const uint64_t frame = tlb_entry(cpu, mode, address)->physical;
+    bool is_saved = *place_of_mark(probes, frame) == mark_of(probes, frame);
     if (is_store && !is_saved) {
-        *place_of_mark(probes, page) = mark_of(probes, page), probes->page = page, is_saved = true;
+        *place_of_mark(probes, frame) = mark_of(probes, frame);
+        probes->page = frame, is_saved = true;
         probes->before_first_write();
     }
 

@@ -78,7 +78,7 @@ static void ask_at_breakpoint(Probes *probes, uint64_t ip, uint64_t address, uin
     bool may_stop = false;
     for (size_t n = 0; n < probes->breakpoint_count; n++) {
         const Breakpoint *point = &probes->breakpoints[n];
-        if (point->address == ANY_X87 ? probes->numbers[number] : point->address == address)
+        if (point->address == ANY_X87 ? probes->numbers[number] : may_stand_at(point, address, ip))
             may_stop |= is_open(probes->runner, point);
     }
     if (may_stop && probes->asks)
@@ -235,10 +235,10 @@ static void emit_after_x87(Site *site, Instruction in, Address address)
               inputs);
 }
 
-static bool is_breakpoint(const Probes *probes, uint64_t address)
+static bool may_be_breakpoint(const Probes *probes, const Site *site)
 {
     for (size_t n = 0; n < probes->breakpoint_count; n++)
-        if (probes->breakpoints[n].address == address)
+        if (may_stand_at(&probes->breakpoints[n], site->start->arguments[0], site->ip))
             return true;
     return false;
 }
@@ -256,7 +256,8 @@ static void edit_for_probes(const Site first, const uint8_t *code, unsigned bits
         Reader reader = read_prefixes(own_code, bits);
         follows_write[n + 1] = probes->watched_registers && may_write_watched_register(&site);
         numbers[n] = WAIT_NUMBER;
-        if (is_escape(*reader.next)) {
+        if (is_escape(*reader.next) &&
+            !(translation->hflags & (EMULATE_COPROCESSOR | TASK_SWITCHED))) {
             Address address = {0};
             Instruction in = read_x87(&site, &reader, own_code, &address);
             numbers[n] = in.number;
@@ -276,7 +277,7 @@ static void edit_for_probes(const Site first, const uint8_t *code, unsigned bits
         if (probes->watched_registers && follows_write[n])
             emit_probe_call(&site, compare_registers, KEEPS_REGISTERS);
         emit_count(&site, last);
-        bool asks = probes->numbers[numbers[n]] || is_breakpoint(probes, site.start->arguments[0]);
+        bool asks = probes->numbers[numbers[n]] || may_be_breakpoint(probes, &site);
         if (asks || numbers[n] != WAIT_NUMBER)
             emit_flags_operation(&site);
         if (asks) {

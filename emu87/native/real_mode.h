@@ -7,6 +7,7 @@
 #include "chip.h"
 
 enum { INT_LENGTH = 2, FRAME_WORDS = 3, KERNEL_MODE = 2 };
+enum { BREAKPOINT = 3, OVERFLOW = 4, MATH_FAULT = 16 };
 enum { ALWAYS_SET = 0x0002, POPPED_FLAGS = 0x7300 /* but for those that are kept apart */ };
 
 static void push_word(Runner *runner, unsigned depth, uint16_t word, uintptr_t caller)
@@ -83,11 +84,27 @@ static void software_interrupt(Runner *runner, int vector, int length)
     go_far(cpu, handler >> 16, handler, -FRAME_WORDS);
 }
 
+/* The quick twin of hook/delivery.py. A nested fault leaves by `longjmp`, and comes here anew. */
+static bool pass_to_guest(Runner *runner, uint32_t vector)
+{
+    CpuState *cpu = runner->cpu;
+    if (!runner->delivering_cpu || cpu->system_flags & VIRTUAL_8086 || vector == MATH_FAULT ||
+        vector == BREAKPOINT || vector == OVERFLOW) /* these two may come from a single byte */
+        return false;
+    cpu->ip -= INT_LENGTH * cpu->exception_is_software;
+    runner->library.x86_cpu_do_interrupt(runner->delivering_cpu);
+    return true;
+}
+
 /* UC_HOOK_INTR: the machine's own C has a try before its Python. */
 static void interrupt_hook(EngineState *engine, uint32_t vector, Runner *runner)
 {
     const CpuState *cpu = runner->cpu;
-    if (!runner->server || !cpu->exception_is_software || cpu->control_registers[0] & 1 ||
-        !needs_no_python(runner) || !runner->server(engine, vector, runner->server_data))
+    const bool is_served =
+        needs_no_python(runner) &&
+        (cpu->hflags & PROTECTED ? pass_to_guest(runner, vector)
+                                 : runner->server && cpu->exception_is_software &&
+                                       runner->server(engine, vector, runner->server_data));
+    if (!is_served)
         runner->on_interrupt(engine, vector, NULL);
 }

@@ -62,6 +62,7 @@ struct Runner {
 
     bool (*server)(EngineState *, uint32_t, void *);
     void *server_data;
+    void *delivering_cpu; /* Unicorn's CPU object, if the guest has tables for protected mode */
     uint32_t own_handlers[256];
 
     Opcode opcodes[WAIT_NUMBER + 1];

@@ -64,6 +64,7 @@ class Runner(ctypes.Structure):
         ("probes", c_void_p),
         ("server", c_void_p),
         ("server_data", c_void_p),
+        ("delivering_cpu", c_void_p),
         ("own_handlers", c_uint32 * 256),
         ("opcodes", c_uint32 * len(OPCODES)),
         ("constants", c_uint64 * (2 * 4 * len(_CONSTANT_NUMBERS))),

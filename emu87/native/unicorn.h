@@ -75,7 +75,7 @@ enum {
 
 /* A page's address in these matches only while it is plain memory. */
 typedef struct {
-    uint64_t readable, writable, executable, unused_1;
+    uint64_t readable, writable, executable, physical;
     uintptr_t host_offset;
     uint64_t unused_2[3];
 } TlbEntry;
@@ -185,6 +185,7 @@ typedef enum { KINDS(AS_KIND) } Kind;
     X(void, helper_check_exit_request, EngineState *, uint32_t)                                    \
     X(void, raise_exception_err, CpuState *, int, int)                                             \
     X(void, helper_raise_interrupt, CpuState *, int, int)                                          \
+    X(void, x86_cpu_do_interrupt, void *)                                                          \
     X(void, helper_lcall_real, void)                                                               \
     X(void, helper_iret_real, void)                                                                \
     X(void, helper_lookup_tb_ptr, void)                                                            \

@@ -137,6 +137,8 @@ class ProgramShell(FpuShell):
                 raise
             return Breakpoint(f"{where}, once a library that has it is loaded", name=where)
         first, is_function = places[0], bool(where and program.entries(where))
+        if first.descriptor:
+            return Breakpoint(str(first), frozenset([first.goal]))
         name = where if is_function else self.locations.name_of(first)
         description = f"{first} <{name}>" if name else str(first)
         lines = [scope.line for scope in program.scopes(first.linear) if scope.line]

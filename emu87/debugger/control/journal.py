@@ -1,4 +1,4 @@
-"""Keeps what each page of the guest's memory held before it is overwritten."""
+"""Keeps what each page of the guest's physical memory held before it is overwritten."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -15,7 +15,7 @@ _LARGEST_WRITE = 128 << 20
 
 class Journal:
     def __init__(self, runner: Runner) -> None:
-        self._memory, self._guard = runner.machine.memory, runner.guard_writes(self._save)
+        self._memory, self._guard = runner.machine.physical_memory, runner.guard_writes(self._save)
         self._machine = runner.machine
         self._saved: Pages = {}
         self._lent: list[int] = []

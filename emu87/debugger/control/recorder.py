@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import lru_cache, partial
 from typing import NamedTuple
 
-from emu87.debugger.step import Step, address_text, tells_ax, tells_eflags
+from emu87.debugger.step import Step, tells_ax, tells_eflags
 from emu87.hook.log import LEFT_TO_PYTHON, Log
 from emu87.hook.probes import Probes
 from emu87.isa.decoder import decode
@@ -36,6 +36,7 @@ class Recorder:
         self.log = Log(probes, _CAPACITY)
         self._chip, self._earlier = core.chip, bytes(core.stack)
         self._decode = lru_cache(1 << 14)(partial(self._decoded, table=core.opcodes))
+        self._address_text = core.address_text
         self._from_python: dict[int, Step] = {}
 
     def add(self, step: Step) -> None:
@@ -76,11 +77,11 @@ class Recorder:
             length, bits, is_protected, size, code, memory = rest
             instruction, has_ax, has_eflags = self._decode(code[:length], bits)
             yield Entry(
-                address_text(is_protected, cs, ip, ip),
+                self._address_text(is_protected, cs, ip, ip),
                 instruction,
                 state,
                 raised,
-                address_text(is_protected, selector, address - base, address)
+                self._address_text(is_protected, selector, address - base, address)
                 if instruction.address
                 else "",
                 memory[:size],

@@ -208,7 +208,9 @@ class Session:
         runner.x87_steps_left = x87_steps
         try:
             while True:
-                self._keep_slice_open(ticks=count is None)
+                # An extender's timer handler would come back to the breakpoint that is being left.
+                is_leaving = runner.time == start[0] and self.program.has_selectors
+                self._keep_slice_open(ticks=count is None, polls=not is_leaving)
                 if not self._is_paused:
                     self._run_slice(end and end - runner.time, lookout)
                 if self._objects != (objects := self.machine.loaded_objects()):
@@ -236,7 +238,7 @@ class Session:
             breakpoints=lookout.breakpoints | without_gates(goals), stops_here=stops_here
         )
 
-    def _keep_slice_open(self, ticks: bool) -> None:
+    def _keep_slice_open(self, ticks: bool, polls: bool) -> None:
         """Between two slices the machine may interrupt the program, which no replay repeats."""
         now, history = time.monotonic_ns(), self.history
         if self._open and not self._open.is_opaque:
@@ -249,8 +251,9 @@ class Session:
             self._clock.now += now - self._ticked
             self._ticked = now
         self._open, self._opened = history.mark(), now
-        with self._noting_events():
-            self.runner.poll()
+        if polls:
+            with self._noting_events():
+                self.runner.poll()
         if self._open.is_barrier:
             self._open = history.mark()
 

@@ -19,7 +19,7 @@ from emu87.debugger.step import Step
 from emu87.errors import Error
 from emu87.float80 import Float80
 from emu87.hook.gates import ANY_X87
-from emu87.hook.guest import GuestCpu
+from emu87.hook.processor import Processor
 from emu87.isa.decoder import decode
 from emu87.isa.table import OPCODES
 
@@ -141,13 +141,13 @@ class StopPoints:
         self.unnumbered: list[StopPoint] = []
         """Those that gdb has set, and numbers itself."""
         self._last_number = 0
-        self._cpu: GuestCpu
+        self._cpu: Processor
         self._expressions: Expressions
 
     def __iter__(self) -> Iterator[StopPoint]:
         return iter((*self.numbered.values(), *self.unnumbered))
 
-    def bind(self, cpu: GuestCpu, expressions: Expressions) -> None:
+    def bind(self, cpu: Processor, expressions: Expressions) -> None:
         """To the machine that they are to watch."""
         self._cpu, self._expressions = cpu, expressions
         for point in self:
@@ -158,7 +158,7 @@ class StopPoints:
             if isinstance(point, Breakpoint) and point.name:
                 with suppress(Error):
                     places = self._expressions.locations.find_code(point.name)
-                    point.addresses = frozenset(place.linear for place in places)
+                    point.addresses = frozenset(place.goal for place in places)
 
     def add(self, point: StopPoint) -> None:
         point.bind(self._expressions)
@@ -207,9 +207,9 @@ class StopPoints:
         return self._reached([point for point in self if isinstance(point, Breakpoint)])
 
     def _reached(self, breakpoints: list[Breakpoint]) -> list[Hit]:
-        address, hits = self._cpu.linear_ip, []
+        hits = []
         for point in breakpoints:
-            is_there = address in point.addresses or (
+            is_there = self._cpu.is_at(point.addresses) or (
                 point.mnemonics and self._next_mnemonic() in point.mnemonics
             )
             if is_there and (text := point.report()) is not None:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 from emu87.alu.words import EXCEPTIONS
@@ -85,13 +86,16 @@ class Run:
         while not self._ending:
             if objects != (objects := self.machine.loaded_objects()):
                 try:
-                    goals = {found.linear for found in locations.find_code(place)}
-                    failure, lookout = None, Lookout(without_gates(goals), stops_here=lambda: True)
+                    goals = {found.goal for found in locations.find_code(place)}
+                    failure, lookout = (
+                        None,
+                        Lookout(without_gates(goals), stops_here=partial(cpu.is_at, goals)),
+                    )
                 except NotFound as error:
                     if len(objects) < 2:
                         raise
                     failure = error
-            if cpu.linear_ip in goals:
+            if cpu.is_at(goals):
                 return
             self._events_wanted = 1 if failure else _EVENTS_IN_A_SLICE
             self._run_slice(lookout)

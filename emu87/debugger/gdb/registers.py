@@ -85,6 +85,9 @@ class Registers:
                 raise Error("that address lies outside the code segment")
             cpu.ip = offset
 
+        def load_segment(name: str, value: int) -> None:
+            (_refuse if cpu.is_protected else writer(name))(value)
+
         for number in _ORDER_64 if self._bits == 64 else range(8):
             name = names[number]
             kind = "data_ptr" if name[1:] in ("sp", "bp") else "int"
@@ -92,7 +95,7 @@ class Registers:
         yield Register(names[-1], self._size, lambda: cpu.linear_ip, jump, "code_ptr")
         yield Register("eflags", 4, lambda: cpu.eflags, partial(setattr, cpu, "eflags"), "flags")
         for name in "cs", "ss", "ds", "es", "fs", "gs":
-            put = _refuse if cpu.is_protected else writer(name)
+            put = partial(load_segment, name)
             yield Register(name, 4, partial(self._selector, SEGMENT_NAMES.index(name)), put)
 
     def _of_chip(self) -> Iterator[Register]:

@@ -7,7 +7,6 @@ from emu87.debugger.origin.cpu_flow import CpuInstruction
 from emu87.debugger.origin.spots import Spot, Store, special_kind
 from emu87.debugger.program.homes import InCpu, InMemory, InStack
 from emu87.debugger.step import Step
-from emu87.machines.memory import page_floor
 
 _NEAR = 200
 """Within so many instructions a register's writer is sought, and further back only its change."""
@@ -28,7 +27,7 @@ class WriterSearch:
     def may_lie_in(self, newest: Slice) -> bool:
         spot = self._spot
         if spot.store is Store.MEMORY:
-            return page_floor(spot.address) in newest.overwritten
+            return spot.page(self._machine) in newest.overwritten
         if spot.store is Store.VECTOR and not self._is_near:
             now = spot.read(self._machine)
             with self._runner.glance(newest.start):

@@ -7,6 +7,7 @@ from emu87.debugger.program.memory_values import REALS
 from emu87.ieee754 import Float
 from emu87.isa.instruction import register_names
 from emu87.machines.machine import Machine
+from emu87.machines.memory import page_floor
 
 
 class Store(Enum):
@@ -33,6 +34,10 @@ class Spot(NamedTuple):
     @property
     def address(self) -> int:
         return self.number + self.byte
+
+    def page(self, machine: Machine) -> int:
+        """As the history knows it, by its physical address."""
+        return page_floor(machine.cpu.physical_address(self.address) or self.address)
 
     def read(self, machine: Machine) -> bytes:
         """The number's bytes, as far as they lie here. An empty register has none."""

@@ -18,7 +18,6 @@ from emu87.debugger.step import Step
 from emu87.errors import Error
 from emu87.hook.guest import PAGE_SIZE
 from emu87.machines.listing import disassemble_any
-from emu87.machines.memory import page_floor
 from emu87.regstack.stack import RegisterStack
 
 _MOST_LINKS = 2000
@@ -175,7 +174,7 @@ class Tracker:
     def _holder(self, newest: Slice, spot: Spot, value: bytes) -> Spot | None:
         """Where it was at the slice's start. The stack's registers trade places all the time."""
         if spot.store is Store.MEMORY:
-            page, end = page_floor(spot.address), spot.address % PAGE_SIZE + 1
+            page, end = spot.page(self._machine), spot.address % PAGE_SIZE + 1
             old = newest.overwritten.get(page)
             return spot if old is None or value.endswith(old[:end][-len(value) :]) else None
         with self._runner.glance(newest.start):

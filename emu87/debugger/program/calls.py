@@ -43,9 +43,7 @@ def users_call(calls: Sequence[Call]) -> Call | None:
 
 
 def _calls_at(program: Program, frame: Frame, address: int, is_stop: bool) -> Iterator[Call]:
-    place = Location(frame.base + frame.ip)
-    if not program.cpu.is_protected:
-        place = Location(frame.ip, frame.segment)
+    place = program.place(frame.segment, frame.base, frame.ip)
     file, symbol = program.file_at(address), program.symbol_at(address)
     library = file.name if file and file is not program.files[0] else ""
     name = spelling.short_name(symbol.name) if symbol else ""

@@ -83,7 +83,7 @@ class Expressions:
         """Without a cast it is what the program has there, or as in gdb an int."""
         find = self.locations.finder(address, is_code=False)
         is_fixed = _FIXED[self.locations.cpu.is_protected].fullmatch(address.strip())
-        follow = None if is_fixed else lambda: find().linear
+        follow = None if is_fixed and not find().descriptor else lambda: find().linear
         if cast is None:
             if known := self._part_of_global(find().linear):
                 return self._at(known, follow)

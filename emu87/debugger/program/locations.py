@@ -10,14 +10,18 @@ from emu87.debugger.parsing import unknown
 from emu87.debugger.program import spelling
 from emu87.debugger.program.symbol import Symbol
 from emu87.errors import Error
+from emu87.isa.addresses import by_selector
 from emu87.isa.instruction import BP, CS, DS, NEXT_IP, SEGMENT_NAMES, SP, SS, register_names
 from emu87.isa.unit import Cpu
 from emu87.machines.x86 import SEGMENT_SIZE
 
 if TYPE_CHECKING:  # `eval` has no program, and starts without Unicorn
+    from emu87.debugger.program.descriptors import Descriptor
     from emu87.debugger.program.program import Program
 
 _ADDRESS_LIMIT = 1 << 63
+_LONG_OFFSET = re.compile(r"(?i)(0x)?[0-9a-f]{8}")
+"""It makes a selector of the segment before it, even in real mode."""
 _LINE = re.compile(r"(?:(.*\.[\w+]+) *: *)?([1-9][0-9]{0,8})")
 
 WHOLE_REGISTERS = {"sp": SP, "fp": BP, "pc": NEXT_IP, "ip": NEXT_IP}
@@ -31,11 +35,22 @@ class NotFound(Error):
 class Location(NamedTuple):
     offset: int
     segment: int | None = None
-    """In real mode."""
+    """In a DOS program."""
+    descriptor: "Descriptor | None" = None
+    """Given if the segment is a selector."""
 
     @property
     def linear(self) -> int:
-        return 16 * (self.segment or 0) + self.offset
+        if not self.descriptor:
+            return 16 * (self.segment or 0) + self.offset
+        if self.descriptor.base is None:
+            raise Error(f"the program has no segment with the selector {self.segment:04X} now")
+        return (self.descriptor.base + self.offset) % 2**32
+
+    @property
+    def goal(self) -> int:
+        """What a run to here looks out for."""
+        return by_selector(self.segment or 0, self.offset) if self.descriptor else self.linear
 
     def plus(self, distance: int) -> "Location":
         return self._replace(offset=self.offset + distance)
@@ -43,7 +58,7 @@ class Location(NamedTuple):
     def __str__(self) -> str:
         if self.segment is None:
             return f"{self.offset:#x}"
-        return f"{self.segment:04X}:{self.offset:04X}"
+        return f"{self.segment:04X}:{self.offset:0{8 if self.descriptor else 4}X}"
 
 
 class Locations:
@@ -55,14 +70,23 @@ class Locations:
         program: "Program | None" = None,
     ) -> None:
         """`labels` gives the names of `eval`, which has no program."""
-        self.cpu, self.bits, self._labels, self.program = cpu, bits, labels, program
+        self.cpu, self._bits, self._labels, self.program = cpu, bits, labels, program
+        self._has_selectors = bool(program and program.has_selectors)
+
+    @property
+    def bits(self) -> int:
+        return self.program.cpu.bits if self.program else self._bits
 
     def here(self) -> Location:
         return self._in_segment(CS, self.cpu.ip)
 
     def of_linear(self, address: int) -> Location:
-        """In real mode, in the data segment or the stack's if it lies there."""
-        if self.cpu.is_protected:
+        """In a DOS program, in the data segment or the stack's if it lies there."""
+        if self.program and self._has_selectors and self.cpu.is_protected:
+            for segment in (self.program.cpu.segments[number] for number in (DS, SS)):
+                if (offset := (address - segment.base) % 2**32) <= segment.limit:
+                    return self.program.place(segment.selector, segment.base, offset)
+        if self.cpu.is_protected or address >= 16 * SEGMENT_SIZE:
             return Location(address)
         segments = self.cpu.segment(DS), self.cpu.segment(SS), (address >> 4, address & -16)
         selector, base = next(pair for pair in segments if 0 <= address - pair[1] < SEGMENT_SIZE)
@@ -112,12 +136,16 @@ class Locations:
             raise Error(f"{abridged(text)} is outside the address space")
         if segment.lower() in SEGMENT_NAMES:
             return lambda: self._in_segment(SEGMENT_NAMES.index(segment.lower()), offset())
-        if segment and self.cpu.is_protected:
+        is_flat = self.cpu.is_protected and not self._has_selectors
+        if segment and is_flat:
             raise Error("in protected mode a segment is named by its register, as in gs:14")
         if segment:
-            paragraph = self._term(segment, in_hex=True)
-            return lambda: Location(offset(), paragraph() % SEGMENT_SIZE)
-        if self.cpu.is_protected or offset() >= SEGMENT_SIZE:
+            value, program = self._term(segment, in_hex=True), self.program
+            is_long = offset() >= SEGMENT_SIZE or _LONG_OFFSET.match(expression)
+            if program and self._has_selectors and (self.cpu.is_protected or is_long):
+                return lambda: program.in_selector(value() % SEGMENT_SIZE, offset())
+            return lambda: Location(offset(), value() % SEGMENT_SIZE)
+        if is_flat or (offset() >= SEGMENT_SIZE and not self.cpu.is_protected):
             return lambda: Location(offset())
         on_stack = re.search(r"(?i)\b(e?[sb]p|fp)\b", expression)
         return lambda: self._in_segment(CS if is_code else SS if on_stack else DS, offset())
@@ -135,6 +163,8 @@ class Locations:
 
     def _in_segment(self, number: int, offset: int) -> Location:
         selector, base = self.cpu.segment(number)
+        if self.program:
+            return self.program.place(selector, base, offset)
         return Location(base + offset) if self.cpu.is_protected else Location(offset, selector)
 
     def _term(self, term: str, in_hex: bool) -> Callable[[], int]:

@@ -7,9 +7,11 @@ from pathlib import Path, PurePath
 
 from emu87.debugger.program import spelling
 from emu87.debugger.program.debug_info import DebugInfo, Scope
+from emu87.debugger.program.descriptors import describe
 from emu87.debugger.program.elf_file import ElfFile
 from emu87.debugger.program.frame import Frame
 from emu87.debugger.program.homes import Scalar
+from emu87.debugger.program.locations import Location
 from emu87.debugger.program.returns import Returns
 from emu87.debugger.program.source import Line
 from emu87.debugger.program.symbol import Kind, Symbol
@@ -30,6 +32,19 @@ class Program:
     def __init__(self, machine: Machine) -> None:
         self._machine, self.cpu = machine, machine.cpu
         self._files: dict[LoadedObject, ElfFile] = {}
+        self.has_selectors = machine.coprocessor.core.shows_selectors
+
+    def place(self, segment: int, base: int, offset: int) -> Location:
+        """In a segment of the CPU's present mode."""
+        if not self.has_selectors and self.cpu.is_protected:
+            return Location(base + offset)
+        # Just after a return to real mode, a segment may still be protected mode's.
+        if not self.cpu.is_protected and base == 16 * segment:
+            return Location(offset, segment)
+        return Location(offset, segment, describe(self._machine, segment)._replace(base=base))
+
+    def in_selector(self, selector: int, offset: int) -> Location:
+        return Location(offset, selector, describe(self._machine, selector))
 
     @property
     def files(self) -> list[ElfFile]:

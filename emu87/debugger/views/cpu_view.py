@@ -66,9 +66,9 @@ def listing(
     machine: Machine, locations: Locations, start: Location
 ) -> Iterator[tuple[Location, str]]:
     """Each instruction from the start on, for as long as there is memory."""
-    place = start
+    place, bits = start, (start.descriptor and start.descriptor.bits) or machine.cpu.bits
     while code := machine.memory.read_up_to(place.linear, LONGEST_INSTRUCTION):
-        text, length = disassemble_any(code, place.offset, machine.cpu.bits)
+        text, length = disassemble_any(code, place.offset, bits)
         operand = text.partition(" ")[2]
         if text.startswith(("call", "j")) and operand.startswith("0x") and operand.isalnum():
             name = locations.name_of(place._replace(offset=int(operand, 16)))

@@ -102,6 +102,7 @@ class BiosData(Structure):
     video_port = Number(0x463)
     cga_mode = Number(0x465, 1)
     cga_colours = Number(0x466, 1)
+    after_reset = Pointer(0x467)
     ticks = Number(0x46C, 4)
     past_midnight = Number(0x470, 1)
     key_buffer_start = Number(0x480)

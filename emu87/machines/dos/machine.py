@@ -1,28 +1,32 @@
-"""Routes interrupts: to the program's handlers through the vector table, or to our services."""
+"""Routes interrupts: to the program's handlers through its tables, or to our services."""
 
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from emu87.chips import I80387
 from emu87.errors import ChipWarning, Error
 from emu87.hook.interrupt_window import InterruptWindow
-from emu87.hook.vectors import DIVIDE_ERROR, MATH_FAULT, SINGLE_STEP
+from emu87.hook.vectors import DIVIDE_ERROR, GENERAL_PROTECTION, MATH_FAULT, SINGLE_STEP
 from emu87.machines.dos.allowances import mend_crt_calibration
 from emu87.machines.dos.bios import firmware
 from emu87.machines.dos.hardware import timer
+from emu87.machines.dos.hardware.memory import PcMemory
 from emu87.machines.dos.pc import Pc
-from emu87.machines.dos.services import interrupt, serve, take_request
+from emu87.machines.dos.services import interrupt, interrupt_from_device, serve, take_request
+from emu87.machines.dos.services.bios.extended import resume_after_reset
 from emu87.machines.dos.services.kernel.emulator import LONE_WAIT, only_waits
 from emu87.machines.launch import EMPTY_SOCKET, SECOND, Launch
 from emu87.machines.machine import Machine
 from emu87.machines.watchdog import PERIOD
-from emu87.machines.x86 import INT_LENGTH
+from emu87.machines.x86 import INT, INT_LENGTH
 
 _FIRST_SERVICE, _FIRST_PRIVATE_VECTOR = 0x10, 0x80
 _SHORTEST_PERIOD = 0.0005
 _BETWEEN_CHORES = SECOND // 50
+_TRIPLE_FAULT = "the CPU has shut down, as the program's tables have no handler for an interrupt"
 
 
 @contextmanager
@@ -48,9 +52,16 @@ class DosMachine(Machine):
         self._pc = Pc(self)
         self._registers = self._pc.registers
         self._window: InterruptWindow | None = None
+        self._interrupt_from_device = partial(interrupt_from_device, self._pc)
         self._next_chores = 0
         self._patches_waits: bool | None = None
+        self.coprocessor.core.shows_selectors = True
+        self.cpu.use_guests_tables(firmware.HALTS.linear)
         self._pc.boot(image)
+
+    @property
+    def physical_memory(self) -> PcMemory:
+        return self._pc.board.memory
 
     def cut_corners(self) -> None:
         self._window = InterruptWindow(self.cpu, self._take_hardware_interrupt)
@@ -106,8 +117,7 @@ class DosMachine(Machine):
         self._pc.close()
 
     def software_interrupt(self, vector: int) -> None:
-        self._refuse_protected_mode()
-        if self.cpu.linear_ip - INT_LENGTH == firmware.rom_handler(vector).linear:
+        if self._is_in_rom_handler(vector, self.cpu.linear_ip - INT_LENGTH):
             # A handler has chained to ours, which wants the state of the original caller.
             self._registers.leave_handler()
             serve(self._pc, vector)
@@ -118,6 +128,10 @@ class DosMachine(Machine):
             if self._take_math_interrupt():
                 return
             self.cpu.ip += INT_LENGTH
+        if self.cpu.has_protection:
+            is_short = self.memory.read_up_to(self.cpu.linear_ip - INT_LENGTH, 1) != bytes([INT])
+            self.cpu.pass_on(vector, INT_LENGTH - is_short)
+            return
         if vector >= _FIRST_PRIVATE_VECTOR:
             # Turbo Basic draws and scrolls with no system call, but calls its library by INT.
             self._pc.flush()
@@ -125,18 +139,32 @@ class DosMachine(Machine):
         interrupt(self._pc, vector)
 
     def cpu_exception(self, vector: int) -> None:
-        self._refuse_protected_mode()
-        if vector == MATH_FAULT:
+        if vector == MATH_FAULT and not self._pc.board.error_line.is_bypassed:
             self._take_math_interrupt()
+        elif self.cpu.has_protection:
+            self._pass_on_exception(vector)
         elif vector == DIVIDE_ERROR and mend_crt_calibration(self._pc):
             return
-        elif vector == SINGLE_STEP or firmware.program_handler(self.memory, vector):
+        elif vector == SINGLE_STEP or firmware.program_handler(self._pc.memory, vector):
             interrupt(self._pc, vector)
         else:
             super().cpu_exception(vector)
 
+    def _pass_on_exception(self, vector: int) -> None:
+        """The ROM's handlers stand for real code, so a virtual-8086 monitor cannot trap them."""
+        called = int.from_bytes(self.cpu.fetch(INT_LENGTH)[1:])
+        if vector == GENERAL_PROTECTION and self._is_in_rom_handler(called, self.cpu.linear_ip):
+            self.cpu.ip += INT_LENGTH
+            self.software_interrupt(called)
+        else:
+            self.cpu.pass_on(vector)
+
+    def _is_in_rom_handler(self, vector: int, address: int) -> bool:
+        return address == firmware.rom_handler(vector).linear and not self.cpu.is_protected
+
     def halt(self) -> None:
-        self._refuse_protected_mode()
+        if self._take_reset():
+            return
         if not self._registers.interrupts_enabled:
             self.cpu.ip -= 1
             self.crash("the program has halted with interrupts disabled")
@@ -145,7 +173,7 @@ class DosMachine(Machine):
             self._do_chores()
 
     def poll(self) -> None:
-        self._refuse_protected_mode()
+        self._take_reset()
         self._do_chores()
         if self.cpu.is_in_interrupt_shadow or not self._take_hardware_interrupt():
             self._await_window()
@@ -153,6 +181,15 @@ class DosMachine(Machine):
     def _await_window(self) -> None:
         if self._window and self._pc.board.interrupts.is_requested():
             self._window.want()
+
+    def _take_reset(self) -> bool:
+        has_shut_down = self._pc.board.cpu.has_shut_down
+        if not self._pc.board.lines.take_reset():
+            return False
+        self.irreversible_events += 1
+        if not resume_after_reset(self._pc, self._registers):
+            self.crash(_TRIPLE_FAULT if has_shut_down else "the program has reset the computer")
+        return True
 
     def _do_chores(self) -> None:
         """A fast timer makes for many polls, of which few need to do these."""
@@ -169,7 +206,7 @@ class DosMachine(Machine):
 
     def _choose_reflected_interrupts(self) -> None:
         """Those that need nothing of us on their way to a handler of the program's."""
-        handler = firmware.program_handler(self.memory, LONE_WAIT)
+        handler = firmware.program_handler(self._pc.memory, LONE_WAIT)
         patches_waits = handler is None or only_waits(self._pc, LONE_WAIT, handler)
         if patches_waits != self._patches_waits:
             self._patches_waits = patches_waits
@@ -184,11 +221,4 @@ class DosMachine(Machine):
         )
 
     def _take_math_interrupt(self) -> bool:
-        vector = self._pc.board.error_line.take_interrupt()
-        if vector is not None:
-            interrupt(self._pc, vector)
-        return vector is not None
-
-    def _refuse_protected_mode(self) -> None:
-        if self.cpu.is_protected:
-            self.crash("DOS extenders are not supported: the program has entered protected mode")
+        return self._pc.board.error_line.take_interrupt(self._interrupt_from_device)

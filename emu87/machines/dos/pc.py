@@ -27,10 +27,12 @@ from emu87.machines.dos.kernel.arena import Arena, NoRoom
 from emu87.machines.dos.kernel.console import Console, ConsoleFile
 from emu87.machines.dos.kernel.drive import SHELL_NAME, Drive, Place
 from emu87.machines.dos.kernel.executable import Executable, read_executable
+from emu87.machines.dos.kernel.extenders import ExtenderSearch
 from emu87.machines.dos.kernel.fcb_files import FcbFiles
 from emu87.machines.dos.kernel.files import HostFile, MemoryFile, OpenFile, Unplugged
 from emu87.machines.dos.kernel.handles import STANDARD_INPUT, Handles
 from emu87.machines.dos.kernel.processes import Command, Processes
+from emu87.machines.dos.kernel.xms import Xms
 from emu87.machines.dos.registers import Far
 from emu87.machines.entries import Entry, Folder
 from emu87.machines.machine import Machine
@@ -45,7 +47,7 @@ class Pc:
     def __init__(self, machine: Machine) -> None:
         self.machine = machine
         self.board = board = Board(machine)
-        self.memory = memory = machine.memory
+        self.memory = memory = board.real_mode_memory
         self.registers = board.registers
         firmware.install(memory, machine.chip)
         self.bios, self.dos = layout.BiosData(memory), layout.DosData(memory)
@@ -69,7 +71,9 @@ class Pc:
         self.drive = Drive(launch.directory)
         self.arena = Arena(memory)
         self.handles = Handles(memory)
-        self.processes = Processes(memory, self.registers, self.arena, self.handles)
+        self.xms = Xms(len(board.ram))
+        self.extender_search = search = ExtenderSearch(launch.directory)
+        self.processes = Processes(memory, self.registers, self.arena, self.handles, search)
         self.fcb_files = FcbFiles(self.open)
         self.shells: dict[int, Generator[None, None, None]] = {}
         """What is left of each shell's work, by its process."""
@@ -184,7 +188,11 @@ class Pc:
 
     def place_at(self, address: int) -> Place:
         """Where the path at an address leads."""
-        return self.drive.locate(layout.read_string(self.memory, address))
+        path = layout.read_string(self.memory, address)
+        place = self.drive.locate(path)
+        if self.extender_search.wants(name := path.rpartition(b"\\")[2]):
+            self.extender_search.note(name, self.exists(place))
+        return place
 
     def caller(self) -> Far:
         """The INT instruction that is being served; failing that, the next instruction."""

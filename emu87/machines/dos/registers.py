@@ -4,11 +4,11 @@ import struct
 from typing import NamedTuple
 
 from emu87.hook.processor import Processor
-from emu87.isa.eflags import CF, INTERRUPT_FLAG, TRAP_FLAG, ZF
+from emu87.isa.eflags import CF, INTERRUPT_FLAG, TRAP_FLAG, VIRTUAL_8086, ZF
 from emu87.isa.instruction import AX, BP, BX, CS, CX, DI, DS, DX, ES, SI, SP, SS
 from emu87.machines.memory import Memory
 
-_ALWAYS_SET, _POPPED_FLAGS = 0x0002, 0x7FD7
+_POPPED_FLAGS, _IO_LEVEL = 0x7FD5, 0x3000
 
 
 class Far(NamedTuple):
@@ -71,6 +71,8 @@ class Registers:
     bl, bh = _General(BX, 0xFF), _General(BX, 0xFF, 8)
     cl, ch = _General(CX, 0xFF), _General(CX, 0xFF, 8)
     dl, dh = _General(DX, 0xFF), _General(DX, 0xFF, 8)
+    eax, ebx = _General(AX, 0xFFFFFFFF), _General(BX, 0xFFFFFFFF)
+    ecx, edx = _General(CX, 0xFFFFFFFF), _General(DX, 0xFFFFFFFF)
     cs, ds, es, ss = _Segment(CS), _Segment(DS), _Segment(ES), _Segment(SS)
     carry, zero, interrupts_enabled = _Flag(CF), _Flag(ZF), _Flag(INTERRUPT_FLAG)
 
@@ -122,4 +124,6 @@ class Registers:
     def leave_handler(self) -> None:
         """What IRET does."""
         self.jump(Far(self.pop(), self.pop()))
-        self.cpu.eflags = self.cpu.eflags & ~0xFFFF | self.pop() & _POPPED_FLAGS | _ALWAYS_SET
+        flags = self.cpu.eflags
+        popped = _POPPED_FLAGS & ~_IO_LEVEL if flags & VIRTUAL_8086 else _POPPED_FLAGS
+        self.cpu.eflags = flags & ~popped | self.pop() & popped

@@ -108,6 +108,35 @@ def test_large_dos_half_of_any_segmented_program_runs(pc):
     assert pc.run(bytes(image)).code == 0
 
 
+@pytest.mark.parametrize("header", [b"PE", b"NE", b"LE", b"LX"])
+def test_an_extenders_stub_runs_whatever_format_follows(pc, header):
+    image = bytearray(with_new_header(header + bytes(62) + b"DOSCALLS"))
+    image[0x50:0x57] = b"RTM.EXE"
+    assert pc.run(bytes(image)).code == 0
+
+
+@pytest.mark.parametrize("name", ["DOS4GW.EXE", "CWSDPMI.EXE"])
+def test_a_missing_extender_gets_one_line(pc, name):
+    source = f"""
+        push cs
+        pop ds
+        mov dx, other
+        dos 3D00h
+        mov dx, name
+        dos 3D00h
+        put '!'
+        exit 1
+    other: db "EMX.EXE", 0
+    name: db "C:\\{name}", 0
+    """
+    stub = exe(pc.assemble(source, 0)) + b"the program"
+    with pytest.raises(Error, match=f"needs {name}: put a copy in {pc.drive}"):
+        pc.run(stub)
+    assert pc.out == b""
+    pc.install(b"", name.lower())
+    assert pc.run(stub) == (1, b"!", b"")
+
+
 def test_last_page_is_loaded_whatever_the_header_says_of_it(pc):
     image = exe(pc.assemble("exit 9"))
     for last_page in b"\0\0", b"\0\2", b"\xff\1", b"\4\0":
@@ -125,9 +154,8 @@ def test_last_page_is_loaded_whatever_the_header_says_of_it(pc):
         (b"\x90" * 0xFF01, "too large for a .COM"),
         (with_new_header(b"PE"), "Windows"),
         (with_new_header(b"NE"), "16-bit Windows"),
-        (with_new_header(b"LE"), "DOS extender"),
-        (exe(bytes(448) + b"go32stub"), "DOS extender"),
-        (exe(bytes(64)) + b"P3" + bytes(5000), "DOS extender"),
+        (with_new_header(b"LE" + bytes(8) + b"\4"), "Windows"),
+        (with_new_header(b"LX" + bytes(62) + b"DOSCALLS"), "32-bit OS/2"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -140,7 +168,7 @@ def test_bad_programs_are_refused_by_cause(pc, image, cause):
     "source, cause",
     [
         ("mov ax, 4F02h\nint 10h", "Super VGA .* at ....:0103: int 0x10"),
-        ("mov eax, cr0\ninc ax\nmov cr0, eax\njmp $", "DOS extenders"),
+        ("mov al, 0FEh\nout 64h, al\njmp $", "reset the computer"),
         ("ud2", "invalid instruction at ....:0100"),
         ("jmp 0D000h:0", "invalid instruction at D000:0000"),
         ("cli\nhlt", "halted with interrupts disabled"),

@@ -9,16 +9,26 @@ from emu87.machines.dos.hardware.board import PRINTER_PORT
 from emu87.machines.dos.registers import Far
 from emu87.machines.launch import EMPTY_SOCKET
 from emu87.machines.memory import Memory
-from emu87.machines.x86 import INT
+from emu87.machines.x86 import HLT, INT
 
 CPM_ENTRY = Far(0xFEF0, 0xE151)
 """Where `CALL 5` leads. The offset doubles as the size of the program's segment."""
+XMS_ENTRY, ENTER_PROTECTED_MODE, HALTS = (Far(0x1500 + 0x40 * n, layout.ROM) for n in range(3))
+XMS_CALL = 0x30
+"""No program calls this vector, whose place in the table was DOS's way in from CP/M."""
 
-_IRET = 0xCF
+_IRET, _RETF = 0xCF, b"\xcb"
 _CPM_CALL = bytes.fromhex(
     "58 55 89e5"  # POP AX; PUSH BP; MOV BP, SP
     "8b4602 874604 894602 5d"  # make a far return address of the PSP's segment and the near one
     "88cc cd21 cb"  # MOV AH, CL; INT 21h; RETF
+)
+_XMS_PATCH_ROOM = bytes.fromhex("eb03 909090")  # the specification has other drivers hook in here
+_PROTECTED_MODE_SWITCH = bytes.fromhex(
+    "260f015408 260f015c10"  # LGDT ES:[SI+8]; LIDT ES:[SI+10h]
+    "0f01e0 0c01 0f01f0"  # SMSW AX; OR AL, 1; LMSW AX
+    "b81800 8ed8 b020 8ec0 b028 8ed0"  # DS, ES and SS are the next three descriptors
+    "31c0 cb"  # XOR AX, AX; RETF
 )
 _HANDLERS = Far(0x1000, layout.ROM)
 _HANDLER_SIZE = 4
@@ -36,6 +46,9 @@ def install(memory: Memory, chip: Chip) -> None:
     code[1::_HANDLER_SIZE] = range(256)
     memory.write(_HANDLERS.linear, bytes(code))
     memory.write(CPM_ENTRY.linear, _CPM_CALL)
+    memory.write(XMS_ENTRY.linear, _XMS_PATCH_ROOM + _call_of(XMS_CALL) + _RETF)
+    memory.write(ENTER_PROTECTED_MODE.linear, _PROTECTED_MODE_SWITCH)
+    memory.write(HALTS.linear, 2 * HLT)
     table = (0 if n in _FREE_VECTORS else entry for n, entry in enumerate(ROM_ENTRIES))
     memory.write(0, struct.pack("<256I", *table))
 
@@ -52,9 +65,14 @@ def rom_handler(vector: int) -> Far:
     return Far(_HANDLERS.offset + _HANDLER_SIZE * vector, _HANDLERS.segment)
 
 
+def _call_of(vector: int) -> bytes:
+    """Code that calls the ROM's handler, whatever the table holds: PUSHF; CALL FAR."""
+    return b"\x9c\x9a" + struct.pack("<2H", *rom_handler(vector))
+
+
 SHELL_CALL = 0x2E
-SHELL_PROGRAM = b"\x9c\x9a" + struct.pack("<2H", *rom_handler(SHELL_CALL)) + b"\xeb\xf8"
-"""COMMAND.COM calls the ROM over and over: PUSHF; CALL FAR; JMP back."""
+SHELL_PROGRAM = _call_of(SHELL_CALL) + b"\xeb\xf8"
+"""COMMAND.COM calls the ROM over and over."""
 
 
 def program_handler(memory: Memory, vector: int) -> Far | None:

@@ -9,6 +9,8 @@ from emu87.machines.launch import SECOND
 from emu87.machines.machine import Machine
 
 _SAMPLING_PERIOD = SECOND // 50
+_WAIT_PER_BYTE = 20
+"""In nanoseconds, so that reading extended memory takes about a tenth of the time."""
 _DRAINING_LOOKS = 40
 """Some programs drain the keyboard with a look for each place in its buffer, or a few more."""
 _ENDLESS_LOOKS = 50_000
@@ -23,6 +25,8 @@ class Idling:
         self.has_computed = False
         """Between the last two calls of `is_circling`."""
         self._next_sampling = self._last_sampled_look = 0
+        self._sampling_period = _SAMPLING_PERIOD
+        self._low_states: deque[int] = deque(maxlen=_REMEMBERED_POLLS)
         self._states: set[int] = set()
         self._idle_looks = 0
         """In a row, with nothing done between them."""
@@ -37,7 +41,10 @@ class Idling:
         self._looks += 1
         # Two in a row are sampled, since a wait that watches the clock is the same only briefly.
         if (now := self._machine.launch.clock()) >= self._next_sampling:
-            self._next_sampling, self._last_sampled_look = now + _SAMPLING_PERIOD, self._looks + 1
+            self._next_sampling, self._last_sampled_look = (
+                now + self._sampling_period,
+                self._looks + 1,
+            )
         if self.is_waiting or self._looks <= self._last_sampled_look:
             state = self._state()
             self.is_waiting = state in self._states
@@ -74,4 +81,13 @@ class Idling:
 
     def _state(self) -> int:
         memory = self._board.ram[FIRST_BLOCK << 4 : END_OF_RAM << 4]
-        return hash((crc32(memory), *map(self._machine.cpu.register, range(8))))
+        state = hash((crc32(memory), *map(self._machine.cpu.register, range(8))))
+        if not self._board.has_used_protection:
+            return state
+        # Extended memory takes long to read, so that is done only where all else is as before.
+        if state not in self._low_states:
+            self._low_states.append(state)
+            return state
+        stretches = self._board.memory.touched_extended_memory()
+        self._sampling_period = max(_SAMPLING_PERIOD, _WAIT_PER_BYTE * sum(map(len, stretches)))
+        return hash((state, *map(crc32, stretches)))

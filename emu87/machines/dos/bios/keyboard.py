@@ -42,7 +42,7 @@ class Keyboard:
         self._machine, self._board, self._input = machine, board, source
         self._controller = board.keyboard
         self._before_waiting = before_waiting
-        self._bios = BiosData(machine.memory)
+        self._bios = BiosData(board.real_mode_memory)
         self.buffer = KeyBuffer(self._bios)
         self._held: deque[Stroke] = deque()
         """Redirected keys that have been through INT 9, but are kept out of the buffer."""
@@ -224,7 +224,7 @@ class Keyboard:
             self.buffer.push(stroke.key)
 
     def _is_hooked(self, vector: int) -> bool:
-        return firmware.program_handler(self._machine.memory, vector) is not None
+        return firmware.program_handler(self._bios.memory, vector) is not None
 
     def _accepts(self, line: int) -> bool:
         return self._board.interrupts.accepts(line)

@@ -9,12 +9,17 @@ from emu87.machines.dos.hardware.ports import Ports
 from emu87.machines.launch import SECOND
 
 _CMOS_INDEX, _CMOS_DATA, _NMI_MASK = 0x70, 0x71, 0x80
+_CMOS_SHUTDOWN = 0x0F
 _FIRST_DATE, _LAST_DATE = (1980, 1, 1, 0, 0, 0), (2107, 12, 31, 23, 59, 58)
 _CMOS_RATE, _CMOS_UPDATING, _CMOS_24_HOURS_IN_BCD, _CMOS_BATTERY_GOOD = 0x26, 0x80, 0x02, 0x80
 
 
 class Clock:
-    def __init__(self, ports: Ports, source: Callable[[], int]) -> None:
+    def __init__(self, ports: Ports, source: Callable[[], int], extended_size: int) -> None:
+        self._memory = bytearray(_NMI_MASK)
+        kilobytes = min(extended_size >> 10, 0xFFFF).to_bytes(2, "little")
+        self._memory[0x15:0x19] = (640).to_bytes(2, "little") + kilobytes
+        self._memory[0x30:0x32] = kilobytes
         self._source = source
         self._adjustment = self._cmos_index = 0
         start = source()
@@ -22,6 +27,7 @@ class Clock:
         seconds = 3600 * moment.tm_hour + 60 * moment.tm_min + moment.tm_sec
         self._midnight = start - start % SECOND - seconds * SECOND
         ports.writers[_CMOS_INDEX], ports.readers[_CMOS_DATA] = self._select, self._cmos_register
+        ports.writers[_CMOS_DATA] = self._store
 
     def now(self) -> tuple[time.struct_time, int]:
         """Local time, and hundredths of a second."""
@@ -42,8 +48,17 @@ class Clock:
     def _select(self, index: int) -> None:
         self._cmos_index = index & ~_NMI_MASK
 
+    def take_shutdown_code(self) -> int:
+        """What a program has left there, to tell the BIOS how to go on after a reset."""
+        code, self._memory[_CMOS_SHUTDOWN] = self._memory[_CMOS_SHUTDOWN], 0
+        return code
+
+    def _store(self, value: int) -> None:
+        if self._cmos_index >= _CMOS_SHUTDOWN:
+            self._memory[self._cmos_index] = value
+
     def _cmos_register(self) -> int:
-        """As the AT's BIOS sets up its MC146818. The rest of the chip's memory holds zeros."""
+        """As the AT's BIOS sets up its MC146818."""
         now, hundredths = self.now()
         century, year = divmod(now.tm_year, 100)
         registers = {
@@ -59,7 +74,7 @@ class Clock:
             0x0D: _CMOS_BATTERY_GOOD,
             0x32: bcd.digits(century),
         }
-        return registers.get(self._cmos_index, 0)
+        return registers.get(self._cmos_index, self._memory[self._cmos_index])
 
     def timer_cycles(self) -> int:
         """Since midnight."""

@@ -95,6 +95,10 @@ class Interrupts:
                 return self.vector(line)
         return None
 
+    def move_and_mask(self, master_vector: int, slave_vector: int) -> None:
+        for controller, vector in (self._master, master_vector), (self._slave, slave_vector):
+            controller.first_vector, controller.mask, controller.in_service = vector & ~7, 0xFF, 0
+
     def end(self, line: int) -> None:
         self._master.in_service &= ~(1 << line)
         self._master.after_interrupt()

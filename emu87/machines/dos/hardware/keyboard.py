@@ -12,7 +12,7 @@ CTRL, SHIFT, ALT, RELEASED = 0x1D, 0x2A, 0x38, 0x80
 TAB, F1, HOME, UP, PAGE_UP, LEFT, RIGHT = 0x0F, 0x3B, 0x47, 0x48, 0x49, 0x4B, 0x4D
 END, DOWN, PAGE_DOWN, INSERT, DELETE = range(0x4F, 0x54)
 
-_DATA_PORT, _STATUS_PORT = 0x60, 0x64
+DATA_PORT, STATUS_PORT = 0x60, 0x64
 _READY, _HAS_DATA = 0x1C, 0x01
 _ROWS = {
     0x01: (b"\x1b1234567890-=\b\tqwertyuiop[]\r", b"\x1b!@#$%^&*()_+\b\tQWERTYUIOP{}"),
@@ -73,7 +73,8 @@ class Controller:
         self._stroke: Stroke | None = None
         self._coming: deque[int] = deque()
         self._is_requesting = False
-        ports.readers |= {_DATA_PORT: self._read, _STATUS_PORT: self._status}
+        self._answer: int | None = None
+        ports.readers |= {DATA_PORT: self._read, STATUS_PORT: self._status}
 
     @property
     def is_busy(self) -> bool:
@@ -116,10 +117,17 @@ class Controller:
     def acknowledge(self) -> None:
         self._is_requesting = False
 
+    def answer(self, value: int) -> None:
+        """To a command of the controller's own."""
+        self._answer = value
+
     def _read(self) -> int:
+        if (answer := self._answer) is not None:
+            self._answer = None
+            return answer
         self.was_read, self._is_requesting = True, False
         return self.code
 
     def _status(self) -> int:
         self.was_read = True
-        return _READY | _HAS_DATA * self._is_requesting
+        return _READY | _HAS_DATA * (self._is_requesting or self._answer is not None)

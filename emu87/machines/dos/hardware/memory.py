@@ -1,10 +1,14 @@
-"""The first megabyte, which the host holds in one piece, so that services reach it quickly."""
+"""Physical memory, which the host holds in one piece, so that services reach it quickly."""
 
+import ctypes
 import mmap
+import re
 from collections.abc import Callable
 
 from unicorn import UC_PROT_ALL, Uc
 
+from emu87.errors import Error
+from emu87.hook.pc_cpu import PcCpu
 from emu87.machines.dos import layout
 from emu87.machines.dos.hardware.fonts import font
 from emu87.machines.dos.hardware.planes import PLANE_SIZE
@@ -12,11 +16,10 @@ from emu87.machines.memory import Memory
 from emu87.native.pc import address_of_buffer
 
 PLANES = range(layout.END_OF_RAM << 4, (layout.END_OF_RAM << 4) + PLANE_SIZE)
+MEGABYTE = 0x100000
 
-_MEGABYTE, _PAGE = 0x100000, 0x1000
-_LAST_PAGE = _MEGABYTE - _PAGE
-_HIGH_MEMORY_SIZE = 0x10000
-_END_OF_BIOS_DATA = 0x500
+_PAGE, _END_OF_BUS = 0x1000, 1 << 32
+_LAST_PAGE = MEGABYTE - _PAGE
 _END_OF_VIDEO = layout.END_OF_VIDEO << 4
 _ROM_FONT = range(0xFFA6E, 0xFFE6E)
 _RELEASE_DATE = b"01/10/86"
@@ -25,22 +28,28 @@ _RELEASE_DATE = b"01/10/86"
 class PcMemory(Memory):
     """The video adapter maps its planes itself."""
 
-    def __init__(self, uc: Uc, model_byte: int) -> None:
+    def __init__(self, uc: Uc, cpu: PcCpu, model_byte: int, extended_size: int) -> None:
         super().__init__(uc)
-        self.ram = ram = memoryview(mmap.mmap(-1, _MEGABYTE, mmap.MAP_PRIVATE))
+        self._cpu, self.extended_size, end = cpu, extended_size, MEGABYTE + extended_size
+        try:  # pages that are never touched take no memory
+            self.ram = ram = memoryview(mmap.mmap(-1, end, mmap.MAP_PRIVATE))
+        except OSError:
+            raise Error(
+                f"the host cannot give {extended_size >> 20} MiB of extended memory"
+            ) from None
         """By address. A write through it neither drops translated code nor tells the debugger."""
-        for low, high in (0, PLANES.start), (PLANES.stop, _LAST_PAGE):
-            uc.mem_map_ptr(low, high - low, UC_PROT_ALL, address_of_buffer(ram) + low)
+        self._host_address = address_of_buffer(ram)
+        self._regions = (0, PLANES.start), (PLANES.stop, _LAST_PAGE), (MEGABYTE, end)
+        for low, high in self._regions[: 3 if extended_size else 2]:
+            uc.mem_map_ptr(low, high - low, UC_PROT_ALL, self._host_address + low)
         # An empty bus reads FF, which also stops a wild jump as an invalid instruction.
-        ram[_END_OF_VIDEO:] = b"\xff" * (_MEGABYTE - _END_OF_VIDEO)
-        ram[-11:-1] = _RELEASE_DATE + bytes([0, model_byte])
-        self._map_device(_LAST_PAGE, _PAGE, self._read_last_page, lambda *_: None)
-        # The A20 line is held low: addresses wrap at a megabyte, which EXEPACK relies on.
-        self._map_device(_MEGABYTE, _HIGH_MEMORY_SIZE, self.read_int, self.write_int)
+        ram[_END_OF_VIDEO:MEGABYTE] = b"\xff" * (MEGABYTE - _END_OF_VIDEO)
+        ram[MEGABYTE - 11 : MEGABYTE - 1] = _RELEASE_DATE + bytes([0, model_byte])
+        self._map_device(_LAST_PAGE, _PAGE, self._read_last_page)
+        self._map_device(end, _END_OF_BUS - end, lambda _, size: (1 << 8 * size) - 1)
 
     def read(self, address: int, size: int) -> bytes:
-        end = address + size
-        if 0 <= address <= end <= PLANES.start or PLANES.stop <= address <= end <= _LAST_PAGE:
+        if self._is_ram(address, end := address + size):
             return bytes(self.ram[address:end])
         return super().read(address, size)
 
@@ -51,29 +60,45 @@ class PcMemory(Memory):
         return super().read_up_to(address, size)
 
     def write(self, address: int, data: bytes) -> None:
-        """The BIOS's variables and the screen change all the time, and are never code."""
-        end = address + len(data)
-        is_data = PLANES.stop <= address <= end <= _END_OF_VIDEO
-        if not (is_data or 0x400 <= address <= end <= _END_OF_BIOS_DATA):
-            super().write(address, data)
-            return
         if self.before_write:
             self.before_write(address, len(data))
-        self.ram[address:end] = data
+        if self._is_ram(address, end := address + len(data)):
+            self.ram[address:end] = data
+            if data:
+                self._cpu.forget_code(self._host_address + address, len(data))
+        elif len(data) > (room := _PAGE - address % _PAGE):  # a page is RAM, or a device
+            for start in range(room - _PAGE, len(data), _PAGE):
+                self.write(address + max(start, 0), data[max(start, 0) : start + _PAGE])
+        else:
+            super().write(address, data)
 
-    def _map_device(
-        self,
-        address: int,
-        size: int,
-        read: Callable[[int, int], int],
-        write: Callable[[int, int, int], None],
-    ) -> None:
+    def copy(self, source: int, target: int, size: int) -> None:
+        self.write(target, self.read(source, size))
+
+    def touched_extended_memory(self) -> list[memoryview]:
+        """The stretches for which the host has had to find pages."""
+        page, is_resident = mmap.PAGESIZE, bytearray(self.extended_size // mmap.PAGESIZE)
+        ctypes.CDLL(None).mincore(
+            ctypes.c_void_p(self._host_address + MEGABYTE),
+            ctypes.c_size_t(self.extended_size),
+            (ctypes.c_char * len(is_resident)).from_buffer(is_resident),
+        )
+        stretches = (found.span() for found in re.finditer(b"[^\0]+", is_resident))
+        return [self.ram[MEGABYTE:][page * first : page * last] for first, last in stretches]
+
+    def _is_ram(self, start: int, end: int) -> bool:
+        return 0 <= start <= end <= PLANES.start or any(
+            low <= start <= end <= high for low, high in self._regions
+        )
+
+    def _map_device(self, address: int, size: int, read: Callable[[int, int], int]) -> None:
+        """Writes to it are lost."""
         self._uc.mmio_map(
             address,
             size,
             lambda _, offset, width, __: read(offset, width),
             None,
-            lambda _, offset, width, value, __: write(offset, width, value),
+            lambda *_: 0,
             None,
         )
 

@@ -11,6 +11,7 @@ from emu87.machines.dos.kernel import names
 from emu87.machines.dos.kernel.arena import Arena, NoRoom, paragraphs
 from emu87.machines.dos.kernel.drive import SHELL_NAME, is_this_drive
 from emu87.machines.dos.kernel.executable import Executable
+from emu87.machines.dos.kernel.extenders import ExtenderSearch
 from emu87.machines.dos.kernel.handles import UNUSED, USUAL_COUNT, Handles
 from emu87.machines.dos.layout import Psp
 from emu87.machines.dos.registers import Far, Registers
@@ -55,10 +56,15 @@ class Command(NamedTuple):
 
 class Processes:
     def __init__(
-        self, memory: Memory, registers: Registers, arena: Arena, handles: Handles
+        self,
+        memory: Memory,
+        registers: Registers,
+        arena: Arena,
+        handles: Handles,
+        search: ExtenderSearch,
     ) -> None:
         self._memory, self._registers = memory, registers
-        self._arena, self._handles = arena, handles
+        self._arena, self._handles, self._search = arena, handles, search
         self._dos = layout.DosData(memory)
         self._dos.process = layout.SHELL
         shell = self.make_psp(layout.SHELL, layout.SHELL_ENVIRONMENT)
@@ -133,6 +139,7 @@ class Processes:
         segment = end - program.size if loads_high else psp.segment + _PSP_SIZE
         self._memory.write(segment << 4, program.relocated(segment))
         self._enter(program, psp, segment)
+        self._search.begin(program.starts_extender)
 
     def end(self, return_code: int, stays_resident: bool = False) -> bool:
         """Return to the parent. False if that is the shell, so that all is over."""

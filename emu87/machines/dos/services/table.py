@@ -10,7 +10,7 @@ Handler = Callable[[Pc, Registers], None]
 Call = tuple[int, ...]
 """A vector, then AH and AL as far as they matter."""
 
-VIDEO, DOS = 0x10, 0x21
+VIDEO, SYSTEM, DOS = 0x10, 0x15, 0x21
 
 
 class Service(NamedTuple):

@@ -7,14 +7,15 @@ from emu87.machines.dos.bios import firmware
 from emu87.machines.dos.bios.keyboard import KEYSTROKE, USER_TIMER
 from emu87.machines.dos.bios.ticks import TIMER
 from emu87.machines.dos.errors import Stop
-from emu87.machines.dos.hardware.error_line import IRQ13, NMI
+from emu87.machines.dos.hardware.error_line import IRQ13
 from emu87.machines.dos.hardware.interrupts import TIMER_LINE
+from emu87.machines.dos.hardware.relay import NMI
 from emu87.machines.dos.pc import Pc
 from emu87.machines.dos.registers import Registers
-from emu87.machines.dos.services.table import Services
+from emu87.machines.dos.services.table import SYSTEM, Services
 from emu87.machines.machine import describe_exception
 
-_SYSTEM, _KEYBOARD, _PRINTER, _CLOCK, _MOUSE = 0x15, 0x16, 0x17, 0x1A, 0x33
+_KEYBOARD, _PRINTER, _CLOCK, _MOUSE = 0x16, 0x17, 0x1A, 0x33
 _PRINTER_READY = 0x90
 _UNSUPPORTED, _NO_BUTTONS = 0x86, 0xF0
 
@@ -52,10 +53,10 @@ def keystroke(pc: Pc, r: Registers) -> None:
     pc.keyboard.handle_interrupt()
 
 
-@serves(IRQ13, reversible=True)
+@serves(IRQ13)
 def coprocessor_error(pc: Pc, r: Registers) -> None:
     """An AT's BIOS calls INT 2, where programs for the 8087 have their handler."""
-    if not _pass_on(pc, NMI):
+    if not (_pass_on(pc, NMI) or pc.board.error_line.hand_to_relay()):
         unclaimed_nmi(pc, r)
 
 
@@ -76,7 +77,7 @@ def memory_size(pc: Pc, r: Registers) -> None:
     r.ax = pc.bios.kilobytes
 
 
-@serves(_SYSTEM, 0x86)
+@serves(SYSTEM, 0x86)
 def wait(pc: Pc, r: Registers) -> None:
     pc.screen.update()
     pc.sleep((r.cx << 16 | r.dx) / 1e6)
@@ -84,7 +85,7 @@ def wait(pc: Pc, r: Registers) -> None:
     r.carry = False
 
 
-@serves(_SYSTEM, 0x84, reversible=True)
+@serves(SYSTEM, 0x84, reversible=True)
 def read_joystick(pc: Pc, r: Registers) -> None:
     """With none plugged in, no button is down and every position is 0."""
     if r.dx:
@@ -92,21 +93,12 @@ def read_joystick(pc: Pc, r: Registers) -> None:
     r.ax, r.dx, r.carry = 0 if r.dx else _NO_BUTTONS, 0, False
 
 
-@serves(_SYSTEM, 0x88, reversible=True)
-def extended_memory_size(pc: Pc, r: Registers) -> None:
-    r.ax, r.carry = 0, False
-
-
-@serves(_SYSTEM, 0x89)
-def enter_protected_mode(pc: Pc, r: Registers) -> None:
-    raise Stop("DOS extenders are not supported: the program asks for protected mode")
-
-
-@serves(_SYSTEM, 0x10, reversible=True)
-@serves(_SYSTEM, 0xC0, reversible=True)
-@serves(_SYSTEM, 0xC2, reversible=True)
+@serves(SYSTEM, 0x10, reversible=True)
+@serves(SYSTEM, 0xBF, reversible=True)
+@serves(SYSTEM, 0xC0, reversible=True)
+@serves(SYSTEM, 0xC2, reversible=True)
 def absent_feature(pc: Pc, r: Registers) -> None:
-    """Looks for TopView, a PS/2's description of itself, and its mouse."""
+    """Looks for TopView, DOS/16M, a PS/2's description of itself, and its mouse."""
     r.ah, r.carry = _UNSUPPORTED, True
 
 

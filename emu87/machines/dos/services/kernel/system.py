@@ -31,8 +31,8 @@ _ERROR_DETAILS: dict[int, tuple[int, int, int]] = {
 }
 
 serves = Services()
-# Ctrl-Break, critical errors, idling; and looks for a network and for resident programs.
-serves.ignore((0x23,), (0x24,), (0x28,), (0x2A,), (0x2F,))
+# Ctrl-Break, critical errors, idling; and looks for a network, resident programs, EMS and VCPI.
+serves.ignore((0x23,), (0x24,), (0x28,), (0x2A,), (0x2F,), (0x67,))
 
 
 @serves(DOS, 0x25, reversible=True)
@@ -117,6 +117,17 @@ def get_in_dos_flag(pc: Pc, r: Registers) -> None:
     r.bx, r.es = layout.IN_DOS_FLAG
 
 
+@serves(DOS, 0x5D, 0x06, reversible=True)
+def get_swappable_area(pc: Pc, r: Registers) -> None:
+    """Of which there is only the start: the critical-error flag, and then that one."""
+    r.si, r.ds, r.cx, r.dx = layout.IN_DOS_FLAG.offset - 1, layout.IN_DOS_FLAG.segment, 2, 2
+
+
+@serves(DOS, 0xFF, reversible=True)
+def find_resident_extender(pc: Pc, r: Registers) -> None:
+    r.al = 0
+
+
 @serves(DOS, 0x52, reversible=True)
 def get_list_of_lists(pc: Pc, r: Registers) -> None:
     r.bx, r.es = layout.LIST_OF_LISTS
@@ -142,6 +153,12 @@ def get_extended_country(pc: Pc, r: Registers) -> None:
     answer = struct.pack("<B3H", 1, 4 + len(_COUNTRY), _UNITED_STATES, _CODE_PAGE) + _COUNTRY
     r.cx = min(r.cx, len(answer))
     pc.memory.write(r.es_di, answer[: r.cx])
+
+
+@serves(DOS, 0x65, 0x07, reversible=True)
+def get_double_byte_table(pc: Pc, r: Registers) -> None:
+    pc.memory.write(r.es_di, answer := struct.pack("<B2H", r.al, *layout.DOUBLE_BYTE_RANGES))
+    r.cx = len(answer)
 
 
 @serves(DOS, 0x66, 0x01, reversible=True)
