@@ -86,10 +86,9 @@ def _instruction_lines(
     if with_operands:
         for label, text in _operand_rows(link):
             yield from row_lines(label, text)
-    user = users_call(link.calls)
-    reach = max(_MOST_CALLERS, link.calls.index(user) + 2 if user else 0)
-    if with_callers and (len(link.calls) > 1 or link.calls[0].function):
-        yield from backtrace_lines(link.calls[:reach], indent=2)
+    calls = link.calls if users_call(link.calls) else link.calls[:_MOST_CALLERS]
+    if with_callers and (len(calls) > 1 or calls[0].function):
+        yield from backtrace_lines(calls, indent=2)
 
 
 def _operand_rows(link: Link) -> Iterator[tuple[str, str]]:

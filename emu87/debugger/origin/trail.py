@@ -21,6 +21,7 @@ from emu87.machines.listing import disassemble_any
 from emu87.regstack.stack import RegisterStack
 
 _MOST_LINKS = 2000
+_CALLERS = 3
 _ROUNDS_OF_A_LOOP = 3
 _SHORT_SLICE = 500
 
@@ -187,7 +188,7 @@ class Tracker:
         """Of the instruction at IP."""
         session, cpu = self._session, self._machine.cpu
         text = disassemble_any(cpu.fetch(), cpu.ip, cpu.bits)[0]
-        calls = nearest_calls(session.program, cpu.linear_ip)
+        calls = nearest_calls(session.program, cpu.linear_ip, _CALLERS)
         return Link(
             session.locations.here(), text, calls, self._now - self._runner.time, step, target
         )

@@ -31,8 +31,14 @@ def calls_in(program: Program, instruction: int | None = None) -> Iterator[Call]
             yield from _calls_at(program, frame, instruction, is_stop=False)
 
 
-def nearest_calls(program: Program, instruction: int | None = None) -> list[Call]:
-    return list(islice(calls_in(program, instruction), NEAREST))
+def nearest_calls(program: Program, instruction: int | None = None, beyond: int = 0) -> list[Call]:
+    """As far as the user's own code, and so many beyond. Each may cost the reading of a unit."""
+    calls, found = calls_in(program, instruction), []
+    for call in islice(calls, NEAREST):
+        found.append(call)
+        if call.line and not call.line.is_systems:
+            return [*found, *islice(calls, beyond)]
+    return found
 
 
 def users_call(calls: Sequence[Call]) -> Call | None:

@@ -1,6 +1,7 @@
 """What DWARF tells of source lines, functions and the numbers in global variables."""
 
 import os
+import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -35,7 +36,7 @@ class DebugInfo:
     """Addresses are those at run time. Each compilation unit is read when it is first needed."""
 
     def __init__(self, dwarf: Any, bias: int, folder: Path) -> None:
-        self._bias = bias
+        self._dwarf, self._bias = dwarf, bias
         self._units = [_Unit(unit, folder) for unit in dwarf.iter_CUs()]
 
     def scopes(self, address: int, is_stop: bool) -> list[Scope]:
@@ -72,12 +73,23 @@ class DebugInfo:
 
     def entries(self, text: str, inlined: bool) -> list[int]:
         """Where the functions of that name begin, or else their inlined copies."""
+        word = os.fsencode(spelling.last_word(text))
+        words = {word, word.lower()}
+        marks = [*words, *(place for word in words for place in self._places_among_names(word))]
         return [
             entry + self._bias
             for unit in self._units
-            if not inlined or unit.has_inlining
+            if (not inlined or unit.has_inlining) and unit.may_hold(marks)
             for entry in unit.entries(text, _INLINED if inlined else _FUNCTION)
         ]
+
+    def _places_among_names(self, word: bytes) -> list[bytes]:
+        """How a unit would refer to a name that is this word, or a template of it."""
+        names = self._dwarf.debug_str_sec
+        found = re.finditer(
+            re.escape(word) + b"[\0<]", names.stream.getvalue() if names and word else b""
+        )
+        return [match.start().to_bytes(4, "little") for match in found]
 
     def is_local(self, name: str, address: int) -> bool:
         """To the function at that address."""
@@ -86,13 +98,26 @@ class DebugInfo:
 
     def scalar_at(self, address: int) -> Scalar | None:
         """Of the variable that begins there."""
-        found = (unit.scalars.get(address - self._bias) for unit in self._units)
+        address -= self._bias
+        mark = (address % 2**32).to_bytes(4, "little")
+        found = (unit.scalars.get(address) for unit in self._units if unit.may_hold([mark]))
         return next(filter(None, found), None)
 
 
 class _Unit:
     def __init__(self, unit: Any, folder: Path) -> None:
         self._unit, self._folder = unit, folder
+
+    @forgiving(lambda: True)
+    def may_hold(self, marks: list[bytes]) -> bool:
+        """Whether its bytes do: reading every entry of a large program would take minutes."""
+        unit = self._unit
+        if "DW_AT_str_offsets_base" in unit.get_top_DIE().attributes:
+            return True  # it refers to names and addresses by number
+        stream = unit.dwarfinfo.debug_info_sec.stream
+        stream.seek(unit.cu_offset)
+        data = stream.read(unit.size)
+        return any(mark in data for mark in marks)
 
     def covers(self, address: int) -> bool:
         return any(address in span for span in self._spans)

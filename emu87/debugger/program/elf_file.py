@@ -1,7 +1,6 @@
 """One ELF file of a running program. Addresses are those at run time."""
 
 import io
-import re
 import struct
 from bisect import bisect_right
 from collections.abc import Iterator
@@ -91,8 +90,7 @@ class ElfFile:
 
     def named(self, text: str) -> list[Symbol]:
         """By the linker's name or the programmer's."""
-        word = re.sub(r"<.*|\(.*", "", text).rpartition("::")[2].strip(" ~").lower()
-        hint = "" if "operator" in text or ">" in text else word
+        hint = spelling.last_word(text).lower()
         return [
             symbol
             for symbol in self.symbols

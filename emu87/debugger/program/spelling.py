@@ -34,6 +34,12 @@ def short_name(link_name: str) -> str:
     return _reduced(signature(link_name), keep_templates=False)
 
 
+def last_word(text: str) -> str:
+    """What any spelling of this name must hold, such as `half`; empty for an operator."""
+    word = _reduced(text, keep_templates=False).rpartition("::")[2]
+    return word if word.isidentifier() else ""
+
+
 def is_fragment(link_name: str) -> bool:
     """A part that the compiler has split off a function, so not where a call arrives."""
     return bool(_FRAGMENT.search(link_name))
