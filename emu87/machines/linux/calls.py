@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Annotated, Any, NamedTuple, TypeVar
 
+from emu87.alu.extended import signed
 from emu87.machines.linux.abi import I386, X86_64, Abi
 from emu87.machines.linux.numbers import NUMBERS
 
@@ -99,8 +100,3 @@ def table_of(*services: object) -> dict[tuple[Abi, int], Call]:
 
 def result_of(error: OSError) -> int:
     return -_GUEST_ERRORS.get(error.errno, _GUEST_ERRORS[errno.EIO])
-
-
-def signed(word: int, bits: int) -> int:
-    half = 1 << bits - 1
-    return (word + half) % (2 * half) - half

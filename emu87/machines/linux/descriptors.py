@@ -8,10 +8,11 @@ import stat
 from collections.abc import Callable
 from contextlib import suppress
 
+from emu87.alu.extended import signed
 from emu87.machines.host import failure
 from emu87.machines.launch import Launch
 from emu87.machines.linux.address_space import AddressSpace
-from emu87.machines.linux.calls import Int, serves, signed
+from emu87.machines.linux.calls import Int, serves
 
 DESCRIPTOR_LIMIT = 960
 _HOST_DESCRIPTORS = 10240

@@ -2,12 +2,14 @@
 
 import errno
 import select
+from collections.abc import Callable
+from functools import partial
 
 from emu87.machines.host import events_of, failure
 from emu87.machines.launch import SECOND
 from emu87.machines.linux.address_space import AddressSpace
 from emu87.machines.linux.calls import Int, serves
-from emu87.machines.linux.clocks import MICROSECONDS, NANOSECONDS, TimeLayout, read_time
+from emu87.machines.linux.clocks import MICROSECONDS, NANOSECONDS, TimeLayout
 from emu87.machines.linux.descriptors import DESCRIPTOR_LIMIT, Descriptors
 from emu87.machines.linux.signals import Signals
 from emu87.machines.linux.waiting import Waiting
@@ -33,15 +35,15 @@ class Polling:
     @serves("poll")
     def poll(self, address: int, count: int, milliseconds: Int) -> int:
         limit = None if milliseconds < 0 else milliseconds * SECOND // 1000
-        return self._poll(address, count, limit)
+        return self._poll(address, count, partial(self._waiting.until, limit=limit))
 
     @serves("ppoll")
     def ppoll(self, address: int, count: int, timeout: int, mask: int) -> int:
-        limit = read_time(self._space, timeout, NANOSECONDS) if timeout else None
+        wait = partial(self._waiting.counting_down, timeout=timeout, layout=NANOSECONDS)
         with self._signals.waiting_with(mask):
-            return self._poll(address, count, limit)
+            return self._poll(address, count, wait)
 
-    def _poll(self, address: int, count: int, limit: int | None) -> int:
+    def _poll(self, address: int, count: int, wait: Callable[[Callable[[], bool]], object]) -> int:
         if count > DESCRIPTOR_LIMIT:
             raise failure(errno.EINVAL)
         places = range(address, address + count * _REQUEST_SIZE, _REQUEST_SIZE)
@@ -51,7 +53,7 @@ class Polling:
             unasked = _ERROR | _HUNG_UP | _INVALID
             return [self._events(number) & (wanted | unasked) for number, wanted in requests]
 
-        self._waiting.until(lambda: any(answers()), limit)
+        wait(lambda: any(answers()))
         found = answers()
         for place, events in zip(places, found, strict=True):
             self._space.pack("H", place + _ANSWER_OFFSET, events)
@@ -96,9 +98,8 @@ class Polling:
                 for numbers, (_, events) in zip(asked, sets, strict=True)
             ]
 
-        limit = read_time(self._space, timeout, layout) if timeout else None
         with self._signals.waiting_with(masking and self._space.unpack("L", masking)[0]):
-            self._waiting.until(lambda: any(answers()), limit)
+            self._waiting.counting_down(lambda: any(answers()), timeout, layout)
         found = answers()
         for bits, (address, _) in zip(found, sets, strict=True):
             self._space.write(address, bits.to_bytes(size, "little"))

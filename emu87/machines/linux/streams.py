@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 from unicorn import UC_PROT_WRITE
 
+from emu87.alu.extended import signed
 from emu87.machines.host import DISK_FULL, failure, is_ready
 from emu87.machines.linux.address_space import AddressSpace
-from emu87.machines.linux.calls import Int, Long, Offset, serves, signed
+from emu87.machines.linux.calls import Int, Long, Offset, serves
 from emu87.machines.linux.descriptors import APPEND, NON_BLOCKING, Descriptors, OpenFile
 from emu87.machines.linux.mapped_files import LARGEST_COPY, MappedFiles
 from emu87.machines.linux.paths import HERE, Paths

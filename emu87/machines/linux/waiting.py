@@ -3,7 +3,7 @@
 import errno
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from emu87.machines.host import failure, is_ready
 from emu87.machines.launch import SECOND
@@ -53,6 +53,17 @@ class Waiting:
                 self._watchdog.sleep(min(left, _GLANCE) / SECOND)
                 self._timers.send_due_signals()
         return True
+
+    def counting_down(self, is_done: Callable[[], bool], timeout: int, layout: TimeLayout) -> None:
+        """As `until`, with the limit at an address, if given, where what is left of it is put."""
+        limit = read_time(self._space, timeout, layout) if timeout else None
+        end = self._clocks.elapsed() + (limit or 0)
+        try:
+            if not self.until(is_done, limit):
+                end = 0
+        finally:
+            with suppress(OSError):  # it may be read-only
+                write_time(self._space, timeout, layout, max(end - self._clocks.elapsed(), 0))
 
     def for_descriptor(self, descriptor: int, writing: bool) -> None:
         if is_ready(descriptor, writing):

@@ -166,6 +166,11 @@ static void devices(void) {
     SHOW(write(ends[1], "abc", 3));
     FD_SET(ends[0], &set);
     SHOW(select(ends[0] + 1, &set, NULL, NULL, NULL));
+    struct timeval left = {.tv_sec = 100}, none_left = {.tv_usec = 2000};
+    SHOW(select(ends[0] + 1, &set, NULL, NULL, &left));
+    SHOW(left.tv_sec > 50);
+    SHOW(select(0, NULL, NULL, NULL, &none_left));
+    SHOW(none_left.tv_usec);
     SHOW(lseek(ends[0], 0, SEEK_SET));
     struct pollfd polled[] = {{ends[0], POLLIN}, {ends[1], POLLOUT}, {-1}, {99}};
     for (int step = 0; step < 3; step++) {
