@@ -11,6 +11,7 @@ from emu87.debugger.diff.report import report
 from emu87.debugger.diff.results import Scope, differences
 from emu87.debugger.eval.calculator import Calculator, Start
 from emu87.debugger.explain.story import story
+from emu87.isa.assembler import assemble
 from emu87.isa.table import MEMORY_OPCODES, REGISTER_OPCODES
 
 pytestmark = pytest.mark.filterwarnings("ignore::emu87.errors.ChipWarning")
@@ -18,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::emu87.errors.ChipWarning")
 
 def last_step(model, code, start=Start()):  # noqa: B008
     calculator = Calculator(find_chip(model), 32, start)
-    calculator.execute(code)
+    calculator.run(assemble(code, 32))
     return calculator.last_step
 
 

@@ -55,14 +55,9 @@ class Calculator:
         start = wrapped(address)
         return bytes(self.cpu.memory[start : start + size])
 
-    def execute(self, code: str) -> None:
-        """Assembly with no commands in it."""
-        self.cpu.execute(self._core, code, self.bits)
-
     def load(self, program: Program) -> None:
         self.cpu.load(program)
-        self.labels.clear()
-        self.labels |= {name: label.address for name, label in program.symbols.labels.items()}
+        self.labels = {name: label.address for name, label in program.symbols.labels.items()}
         if program.data.data:
             self.remember()
 
