@@ -33,12 +33,16 @@ CONSTANTS = {
     "m_pi": "pi",
     "m_pi_2": "pi/2",
     "m_pi_4": "pi/4",
+    "m_1_pi": "1/pi",
+    "m_2_pi": "2/pi",
+    "m_2_sqrtpi": "2/sqrt(pi)",
     "m_e": "e",
     "m_ln2": "log(2)",
     "m_ln10": "log(10)",
     "m_log2e": "1/log(2)",
     "m_log10e": "1/log(10)",
     "m_sqrt2": "sqrt(2)",
+    "m_sqrt1_2": "sqrt(1/2)",
 } | {
     f"{prefix}_{limit}": text
     for prefix, fmt in (("flt", binary32), ("dbl", binary64), ("ldbl", extended))
@@ -60,6 +64,7 @@ TOKEN = re.compile(
     r"0x[0-9a-f.]+(?:p[+-]?[0-9]+)?|0b[01.]+p[+-]?[0-9]+|[0-9.]+e[+-][0-9]+|[\w.]+|<<|\S"
 )
 DECIMAL = re.compile(r"((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e([+-]?[0-9]{1,9}))?)[fl]?")
+OCTAL = re.compile(r"0o([0-7]+)|([0-7]+)[oq]")
 BINARY_OR_HEX = re.compile(
     r"0b(?=\.?[01])([01]*)\.?([01]*)(?:p([+-]?[0-9]{1,9}))?"
     r"|0x(?=\.?[0-9a-f])([0-9a-f]*)\.?([0-9a-f]*)(?:p([+-]?[0-9]{1,9}))?"
@@ -124,6 +129,8 @@ class Evaluator:
         if match := DECIMAL.fullmatch(token):
             check_size(3 * abs(int(match[2] or 0)))
             return Fraction(Decimal(match[1]))
+        if match := OCTAL.fullmatch(token):
+            return Fraction(int(match[1] or match[2], 8))
         if match := BINARY_OR_HEX.fullmatch(token):
             base = 2 if token.startswith("0b") else 16
             whole, fraction, exponent = match.groups("")[:3] if base == 2 else match.groups("")[3:]

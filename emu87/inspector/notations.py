@@ -1,24 +1,25 @@
 """Numbers as people and programs write them, put into the notation that the library reads."""
 
 import re
+import unicodedata
 
 from emu87.errors import Error
-from emu87.isa.syntax.numbers import plain_real, untypeset
+from emu87.isa.syntax.numbers import DIGITS, EXPONENT, plain_real, untypeset
 
 SYMBOLS = str.maketrans(
     dict.fromkeys("\xa0\u2002\u2003\u2007\u2008\u2009\u200a\u202f", " ")
     | dict.fromkeys("\xd7\xb7\u2217\u2219\u22c5\u2715", "*")  # crosses and raised dots
     | dict.fromkeys("\xf7\u2044\u2215", "/")
     | {"\u2019": "'", "∞": "inf", "π": "pi", "√": "sqrt "}
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # the full-width forms
 )
 RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 LOWERED = str.maketrans(RAISED, "0123456789+-")
-# What stands around a value: `$1 = `, `x = `, "about", and the end of a statement or of the digits.
-SURROUNDINGS = (
-    r"\A(?:(?:\$[0-9]+|[a-z_]\w*) ?[=≈] ?|[≈~] ?)|(?:[;,]\Z|(?<=[0-9])(?:\.\.\.|…)(?= ?\*|\Z))"
-)
+VULGAR_FRACTION = r"(?<![0-9])(?:([0-9]++) ?)?([¼-¾⅐-⅞])"
 TYPOGRAPHY = {
-    SURROUNDINGS: "",
+    r"\A(?:(?:\$[0-9]+|(?:[a-z_]\w*+ ){0,4}[a-z_]\w*+) ?[=≈]|[≈~]) ?": "",  # $1 =, double x =
+    r"[;,]\Z|(?<=[0-9])(?:\.\.\.|…)(?= ?\*|\Z)": "",
+    r"\A(?:np\.|numpy\.)?(?:float[0-9]*|longdouble|decimal|mpf)\((.+)\)\Z": r"\1",  # Python's
     r"\A0x[0-9a-f]++(?: <[^>]*+>)?:\s++(?=-?[0-9]++(?:\.|e[+-])\S*+\Z)": "",  # gdb's x/f
     r"""\A["']([^\\"']++)["']\Z""": r"\1",
     r"\\times|\\cdot": "*",
@@ -38,15 +39,9 @@ HEX_SPELLINGS = (
     r"0f([0-9a-f]{8})|0d([0-9a-f]{16})",
 )
 
-DIGITS = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)"
-EXPONENT = r"[+-]?[0-9]++"
-TYPE = r"(?:_?b?f(?:16|32|64|80|128)x?|d[fdl]|[fldqwm!#])"
 POWER = rf" ?(?:\^|\*\*) ?\(?({EXPONENT})\)?"
 REWRITINGS = {
-    rf"([+-]?{DIGITS}(?:e{EXPONENT})?){TYPE}": r"\1",  # C and its kin, and BASIC
-    rf"([+-]?0x[0-9a-f.]++p{EXPONENT}){TYPE}": r"\1",
-    rf"([+-]?{DIGITS}) ?[deq] ?({EXPONENT})(?:_\w++)?": r"\1e\2",  # Fortran
-    r"([+-]?[0-9]*+\.(?![0-9]{3}_[0-9])[0-9]*+)_(?:4|8|10|16|[a-z]\w*+)": r"\1",
+    r"([+-]?[0-9]*+\.(?![0-9]{3}_[0-9])[0-9]*+)_(?:4|8|10|16|[a-z]\w*+)": r"\1",  # Fortran's kinds
     rf"([+-]?)2{POWER}": r"\g<1>0x1p\2",
     rf"([+-]?)10{POWER}": r"\g<1>1.e\2",
     rf"([+-]?{DIGITS}) ?(?:\*|(?<!^0)x) ?10(?:{POWER}|(?=[+-])({EXPONENT}))": r"\1e\2\3",
@@ -71,9 +66,15 @@ def untypeset_number(text: str) -> str:
     """In lower case and in ASCII, without what surrounds the value."""
     text = untypeset(text).lower().translate(SYMBOLS)
     text = re.sub(f"[{RAISED}]+", lambda raised: "^" + raised[0].translate(LOWERED), text)
+    text = re.sub(VULGAR_FRACTION, mixed_number, text)
     for notation, template in TYPOGRAPHY.items():
         text = re.sub(notation, template, text)
     return re.sub(r"\A([+-]) (?=\w)", r"\1", text.strip())
+
+
+def mixed_number(match: re.Match[str]) -> str:
+    fraction = unicodedata.normalize("NFKC", match[2]).translate(SYMBOLS)
+    return f"({match[1] or 0}+{fraction})"
 
 
 def plain_hex(text: str) -> str:
@@ -100,6 +101,14 @@ def refuse_if_flattened(text: str, original: str) -> None:
         raise Error(
             f"{original[:40]} may have lost the mark of an exponent: write it as in 3.4*10^38 or\n"
             "2^-149, or add --as number to have it worked out as it stands"
+        )
+
+
+def refuse_if_point_is_raised(original: str) -> None:
+    """British books print 3.14 with the dot that others multiply by."""
+    if match := re.search(r"(?<![\w.^])([0-9]++)\xb7([0-9]++)(?! ?[.^*⁰-⁻²³¹])", original):
+        raise Error(
+            f"{match[0]} is ambiguous: write {match[1]}.{match[2]} or {match[1]}*{match[2]}"
         )
 
 

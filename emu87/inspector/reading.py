@@ -119,6 +119,7 @@ def read_worked_out(text: str, original: str, kind: str | None) -> Number | None
         return number
     if kind is None:
         notations.refuse_if_flattened(text, original)
+        notations.refuse_if_point_is_raised(original)
         if match := MAYBE_BINARY.fullmatch(text):
             raise Error(
                 f"{match[2][:30]} could be binary or decimal: write 0b before it if it is binary,\n"

@@ -23,6 +23,7 @@ class Definitions:
         """What a directive has said."""
         self._is_first_pass = is_first_pass
         self._fresh_labels: list[str] = []
+        self._data_names: set[str] = set()
         self._last_unit: int | None = None
         """Of the data just before, if that is what came last."""
 
@@ -53,7 +54,8 @@ class Definitions:
         elif self.section == NOTES:
             return
         elif name in data.DIRECTIVES:
-            self.store(directive, self.data_of(directive))
+            self._claim([*self._fresh_labels, subject])
+            self._store(directive)
         elif name in directives.EQUATES:
             self._equate(subject, operands)
         elif name in directives.ALIGNMENTS:
@@ -68,7 +70,7 @@ class Definitions:
                 rf"({NAME}) ?(?:\[(.+?)\])? ?: ?(\w+)", operands
             ):
                 if kind.lower() in SIZES:
-                    self.obey(Directive(kind.lower(), f"{count or 1} dup (?)", variable))
+                    self._store(Directive(kind.lower(), f"{count or 1} dup (?)", variable))
         elif name == "label":
             self._name(subject, SIZES.get(operands.lower(), 0))
         elif name == "bits" or name in directives.MODES:
@@ -91,9 +93,17 @@ class Definitions:
                 return data.Data(b"")
             raise
 
-    def store(self, directive: Directive, defined: data.Data) -> None:
+    def _claim(self, names: list[str]) -> None:
+        """A name has one address in a text, so earlier code would read the later data."""
+        for name in filter(None, names):
+            if name in self._data_names:
+                raise AssemblyError(f"{name} names other data already; give this a name of its own")
+            self._data_names.add(name)
+
+    def _store(self, directive: Directive) -> None:
+        defined = self.data_of(directive)
         for name in filter(None, [*self._fresh_labels, directive.subject]):
-            self._name(name, defined.unit)
+            self._name(name, defined.unit, len(defined.contents) // (defined.unit or 1))
         self._fresh_labels.clear()
         self._last_unit = 1 if directive.name == ".byte" else defined.unit
         self._extend(defined.contents)
@@ -103,9 +113,9 @@ class Definitions:
             raise AssemblyError(f"there is room for only {data.MOST_DATA:,} bytes of data")
         self.data += contents
 
-    def _name(self, name: str, size: int) -> None:
+    def _name(self, name: str, size: int, length: int = 1) -> None:
         self.symbols.equates.pop(name, None)
-        self.symbols.labels[name] = Label(self.here, size)
+        self.symbols.labels[name] = Label(self.here, size, length)
         self.names.add(name)
 
     def _equate(self, name: str, text: str) -> None:
@@ -114,22 +124,23 @@ class Definitions:
             raise AssemblyError("an equate takes a plain name and its meaning")
         text = self.symbols.substituted(text.removeprefix("<").removesuffix(">"))
         with suppress(AssemblyError):
-            value = self.symbols.sum(self._located(text))
+            self._mark_here()
+            value = self.symbols.sum(text)
             if "[" not in text and not value.registers and not re.fullmatch(r"-?\w+", text):
                 self.symbols.equates.pop(name, None)
                 if value.label:
-                    self.symbols.labels[name] = Label(value.number, value.label.size)
+                    self.symbols.labels[name] = value.label._replace(address=value.number)
                     return
                 text = str(value.number)
         self.symbols.equates[name] = text
 
-    def _located(self, text: str) -> str:
+    def _mark_here(self) -> None:
         self.symbols.labels["$"] = self.symbols.labels["."] = Label(self.here)
-        return text
 
     def _integer(self, text: str) -> int:
+        self._mark_here()
         try:
-            return self.symbols.integer(self._located(text))
+            return self.symbols.integer(text)
         except UnknownName:
             if self._is_first_pass:
                 return 0

@@ -52,6 +52,11 @@ _STATEMENT = re.compile(
 )
 _REGISTER = re.compile(r"(?i)%?st(?:\s*([0-7])|\s*\(\s*([0-7])\s*\))?")
 _SIZED = re.compile(rf"(?i)(?:({'|'.join(SIZES)})\b ?)?(?:ptr\b ?)?(.*)")
+# x64dbg writes ST(0) beside a memory operand.
+_IMPLIED_TOP = re.compile(r"(?i)^st\(0\), ?(?=\w+ ptr )|(?<=\]), ?st\(0\)$")
+_POINTER_SIZES = SIZES | {"float": 4, "double": 8, "extended double": 10}  # these are Ghidra's
+_POINTER = re.compile(rf"(?i)\b({'|'.join(_POINTER_SIZES)}) ptr\b ?")
+_NUMBER_LIKE_A_NAME = re.compile(r"(?i)\.[0-9]|__|(inf(inity)?|[qs]?nan[0-9]*)\b|[0-9a-f]+h$")
 
 
 class Written(NamedTuple):
@@ -86,11 +91,12 @@ def encode(written: Written, bits: int, symbols: Symbols) -> tuple[bytes, bytes]
     mnemonic = _WAITING_FORMS.get(mnemonic, mnemonic)
     if rest.lower().startswith("to "):
         rest = f"{rest[3:]}, st"
+    rest = _IMPLIED_TOP.sub("", rest)
     operands = [operand.strip() for operand in rest.lower().split(",")] if rest else []
     if len(operands) != 1 or re.fullmatch(r"ax|%.*|st[ (0-9)]*", operands[0]):
         return bytes(prefixes) + _assemble_register_form(mnemonic, operands), b""
     (escape, digit), address, literal = _memory_form(
-        written._replace(mnemonic=mnemonic), bits, symbols
+        written._replace(mnemonic=mnemonic, operands=rest), bits, symbols
     )
     more_prefixes, tail = encode_address(address, digit, bits, operand_bits)
     return bytes([*prefixes, *more_prefixes, escape]) + tail, literal
@@ -136,14 +142,9 @@ def _memory_form(
 ) -> tuple[tuple[int, int], Address, bytes]:
     """Its key in `MEMORY_OPCODES`, the address and the literal."""
     _, _, mnemonic, operand, is_att = written
-    if inside := re.fullmatch(rf"(?i)\[ ?((?:{'|'.join(SIZES)}) ptr) (.*)", operand):
-        operand = f"{inside[1]} [{inside[2]}"  # Borland's way
-    keyword, rest = _SIZED.findall(operand)[0]
-    size = SIZES.get(keyword.lower())
+    size, rest = _take_size(operand)
     forms = [(key, op) for key, op in MEMORY_OPCODES.items() if op.mnemonic == mnemonic]
-    is_name = re.match(NAME, rest) and not re.match(
-        r"(?i)\.[0-9]|__|inf|[qs]?nan|[0-9a-f]+h$", rest
-    )
+    is_name = re.match(NAME, rest) and not _NUMBER_LIKE_A_NAME.match(rest)
     address = None
     if forms and (is_name or re.search(r"[:[]", rest) or symbols.mentions_label(rest)):
         address, label = parse_address(rest, bits, symbols)
@@ -166,6 +167,15 @@ def _memory_form(
         raise AssemblyError("a store needs an address, such as [0x100]")
     address = Address(bits, DS, displacement=LITERAL_ADDRESS)
     return key, address, _literal(rest, opcode.memory, symbols)
+
+
+def _take_size(operand: str) -> tuple[int | None, str]:
+    """Borland and IDA put the size inside the brackets."""
+    if inside := _POINTER.search(operand):
+        rest = operand[: inside.start()] + operand[inside.end() :]
+        return _POINTER_SIZES[inside[1].lower()], rest
+    keyword, rest = _SIZED.findall(operand)[0]
+    return SIZES.get(keyword.lower()), rest
 
 
 def _literal(text: str, memory: MemoryType, symbols: Symbols) -> bytes:

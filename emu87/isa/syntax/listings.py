@@ -14,11 +14,14 @@ _SYMBOL = r"(?: <.*?>)"
 _TEXT = r"(?P<text>fadd|(?![0-9a-f\s]*+$)[a-z_.(@$].*)"
 
 _DISASSEMBLY = [
-    re.compile(rf"(?:=> *)?{pattern}", re.IGNORECASE)
+    re.compile(rf"(?:[=-]> *)?{pattern}", re.IGNORECASE)
     for pattern in (
         # objdump and gdb. `b: dd 10 dup (?)` is a label and its data.
         rf"(?:0x)?[0-9a-f]+{_SYMBOL}?:\s+(?!d[bd] (?![0-9a-f]{{2}}\s+(?!dup))){_PAIRS}\s+{_TEXT}",
         rf"(?:0x[0-9a-f]+{_SYMBOL}?:|[0-9][0-9a-f]+:|[0-9a-f]+{_SYMBOL}:?)(?:\s+|$)(?P<text>.*)",
+        # lldb with no process, and x64dbg.
+        rf"\S+\[0x[0-9a-f]+\]{_SYMBOL}?:\s+{_TEXT}",
+        rf"{_PLACE} *\|[0-9a-f :]+\| *(?P<text>[^|]*?) *(?:\|.*)?",
         # MASM's listing, whose bytes come in groups and with marks.
         rf"{_PLACE} +(?P<code>[0-9a-f]{{2,}}+[:|/]?(?: (?:[0-9a-f]{{2,}}+[:|/]?|[re]|----))*+)"
         rf"(?: ?\t|  )\s*{_TEXT}",

@@ -1,4 +1,4 @@
-"""Integers and reals, as the assemblers spell them."""
+"""Integers and reals, as assemblers, compilers and run-times spell them."""
 
 import re
 from reprlib import repr as abridged
@@ -14,8 +14,15 @@ _INTEGERS = (
     (r"([0-9]+)[dt]?", 10),
 )
 _LONGEST_INTEGER = 600
+DIGITS = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)"
+EXPONENT = r"[+-]?[0-9]++"
+_TYPE = r"(?:_?b?f(?:16|32|64|80|128)x?|d[fdl]|[fldqwm!#])"
 _REALS = {
     r"0[fdre]([+-]?[0-9]*\.[0-9].*)": r"\1",  # GNU
+    # C and its kin, and BASIC. To an assembler 17q is octal.
+    rf"(?![+-]?[0-9]+q)([+-]?{DIGITS}(?:e{EXPONENT})?){_TYPE}": r"\1",
+    rf"([+-]?0x[0-9a-f.]++p{EXPONENT}){_TYPE}": r"\1",
+    rf"([+-]?{DIGITS}) ?[deq] ?({EXPONENT})(?:_\w++)?": r"\1e\2",  # Fortran
     r"([+-]?)__\??(infinity|[qs]?nan)\??__": r"\1\2",  # NASM
     # Microsoft's C library, which pads and rounds these as if they were digits
     r"([+-]?)1\.#inf0*(?:e\+0+)?": r"\1inf",
@@ -41,9 +48,9 @@ def parse_integer(text: str) -> int:
 
 
 def raw_bits(text: str, width: int) -> int | None:
-    """All of an operand's hex digits, as in `0x3F800000` or MASM's `0BF800000r`."""
+    """All of an operand's hex digits, as in `0x3F800000`, `0BF800000r` or `__real@3f800000`."""
     digits = f"([0-9a-f]{{{width // 4}}})"
-    match = re.fullmatch(f"0x{digits}|0?{digits}[rh]", text.lower().replace("_", ""))
+    match = re.fullmatch(f"(?:0x|real@){digits}|0?{digits}[rh]", text.lower().replace("_", ""))
     return int(match[1] or match[2], 16) if match else None
 
 

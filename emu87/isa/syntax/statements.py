@@ -18,7 +18,9 @@ _OPERAND_WORDS = {*SIZES, *REGISTERS, "ptr", "to", "st", "rel", "offset", "inf",
 # The # of 1.#INF begins no comment.
 _MARK = re.compile(r"""(["'`])(?:(?!\1).)*\1|\s*+(?:;|//|#(?!(?<=1\.#)(?:IN[FD]|[QS]NAN)))|\s+""")
 _BLOCK_COMMENT = re.compile(r"(?ims)/\*.*?\*/|^[ \t]*comment[ \t]+([^\w\s]).*?\1[^\n]*|[;#][^\n]*")
-_LABEL = re.compile(rf"(?![c-gs]s:)({NAME}|[0-9]+)::? ?", re.IGNORECASE)
+# Compiler Explorer shows a C++ function's name with its types, and GCC may quote a name.
+_SIGNATURE = r"[\w:<>,*&~ ]++\((?![0-9])[\w:<>,*&() ]*\)(?: const)?(?=:$)"
+_LABEL = re.compile(rf'(?i)(?![c-gs]s:)({_SIGNATURE}|"[^"]+"|{NAME}|[0-9]+)::? ?')
 
 
 class Split(NamedTuple):

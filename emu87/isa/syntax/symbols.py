@@ -25,6 +25,7 @@ REGISTERS = {
 }
 
 _TOKEN = re.compile(r"%?[\w.?@$]+|<<|>>|'.'|\S")
+_SIZE_OF_TYPE = re.compile(rf"(?i)\b(?:type|sizeof) ({'|'.join(SIZES)})\b")
 _MOST_SUBSTITUTIONS = 20
 _LONGEST_OPERANDS = 1 << 17
 _WIDEST_INTEGER = 256
@@ -38,6 +39,8 @@ class Label(NamedTuple):
     address: int
     size: int = 0
     """Of what it names, where the source says: MASM takes an operand's size from that."""
+    length: int = 1
+    """How many of that size its definition has."""
 
 
 class Sum(NamedTuple):
@@ -91,7 +94,8 @@ class Symbols:
         return value.number
 
     def sum(self, text: str) -> Sum:
-        prefix = {name: entry for name, entry in _PREFIX.items() if name not in self.labels}
+        prefix = {name: entry for name, entry in _PREFIX.items() if not self._label(name)}
+        text = _SIZE_OF_TYPE.sub(lambda match: str(SIZES[match[1].lower()]), text)
         try:
             return Grammar(self._operand, prefix, _INFIX).evaluate(_TOKEN.findall(text))
         except Malformed:
@@ -160,16 +164,18 @@ def _quotient(a: int, b: int) -> int:
     return abs(a) // abs(b) * (-1 if (a < 0) != (b < 0) else 1)
 
 
-def _type(a: Sum) -> Sum:
+def _measured(a: Sum) -> Label:
     if not a.label or not a.label.size:
-        raise AssemblyError("TYPE takes the name of some data")
-    return Sum(a.label.size)
+        raise AssemblyError("TYPE, LENGTHOF and SIZEOF take the name of some data")
+    return a.label
 
 
 _PREFIX: dict[str, tuple[int, Callable[[Sum], Sum]]] = {
     "-": (6, lambda a: _subtract(Sum(), a)),
     "~": (6, lambda a: _subtract(Sum(-1), a)),
-    "type": (6, _type),
+    "type": (6, lambda a: Sum(_measured(a).size)),
+    "lengthof": (6, lambda a: Sum(_measured(a).length)),
+    "sizeof": (6, lambda a: Sum(_measured(a).size * _measured(a).length)),
     **dict.fromkeys(("+", "offset", "rel", "abs"), (6, lambda a: a)),
 }
 _INFIX: dict[str, tuple[int, Callable[[Sum, Sum], Sum]]] = {
