@@ -23,6 +23,7 @@ lint: .venv/installed
 
 bench: .venv/installed
 	$(BIN)/python benchmarks/measure.py
+	$(BIN)/python benchmarks/debugger.py
 
 programs:
 	$(foreach sample,$(SAMPLES),nasm -f bin -I programs/ -o $(sample) $(sample:.com=.asm) &&) true

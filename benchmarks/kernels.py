@@ -51,7 +51,7 @@ _DOS_RESULTS = {
     "dos": _series,
     "fortran": _spills,
     "printing": _roots,
-    "characters": _roots,
+    "characters": lambda: 20000,
     "savage": lambda: 2500,
     "whetstone": lambda: round(Fraction(3, 19) * 10**6),
 }

@@ -13,8 +13,7 @@ x       equ     SHOWN + 20h
 sum     equ     x + 8
 count   equ     sum + 8
 status  equ     count + 2
-emit    equ     status + 2
-saved   equ     emit + 2
+saved   equ     status + 2
 vector  equ     saved + 94
 
 ; A far call with the addresses of its arguments on the stack, as FORTRAN makes it.
@@ -120,14 +119,6 @@ balance: push   bp                      ; balance(store, amount, spills)
 ; Prints 2,000 square roots to six places as printf would: digits by the run-time's long division,
 ; a call for each character, and a write for each line. The result is their sum.
 printing:
-        mov     word [emit], buffer_character
-        jmp     print_roots
-
-; The same with a write for each character.
-characters:
-        mov     word [emit], write_character
-
-print_roots:
         finit
         wait fldz
         mov     word [count], 2000
@@ -151,7 +142,7 @@ print_roots:
 .show:  pop     ax
         add     al, '0'
         mov     si, ax
-        call    [emit]
+        call    put_character
         cmp     si, 0FF00h + 10
         jne     .show
         dec     word [count]
@@ -171,14 +162,27 @@ divide_by_ten:                          ; DX:AX, a bit at a time, with the remai
 .less:  loop    .bit
         ret
 
-buffer_character:
+; Nothing but output, with a write for each character. The result is their number.
+characters:
+        mov     word [count], 20000
+        wait fild   word [count]
+        mov     di, SHOWN
+.next:  mov     al, '.'
+        test    byte [count], 3Eh
+        jnz     .show
+        mov     al, 10
+.show:  stosb
+        call    write
+        dec     word [count]
+        jnz     .next
+        ret
+
+put_character:
         stosb
         cmp     al, 10
         je      write
         ret
 
-write_character:
-        stosb
 write:  lea     cx, [di - SHOWN]
         mov     di, SHOWN
         mov     dx, di

@@ -11,6 +11,7 @@ from emu87.hook.guest import read_code
 from emu87.hook.internals import (
     FLAGS_COMPUTED,
     FLAGS_UNKNOWN,
+    INSTRUCTION_LIMIT,
     IS_STALE,
     CpuState,
     Kind,
@@ -23,10 +24,8 @@ from emu87.hook.internals import (
     function,
     function_address,
 )
-from emu87.isa.decoder import read_prefixes
+from emu87.isa.decoder import TWO_BYTE, read_prefixes
 
-TWO_BYTE = 0x100
-"""Added to the byte after 0F, to make an opcode."""
 EQUAL, NOT_EQUAL = 8, 9
 """The conditions of `Kind.BRANCH_IF`."""
 
@@ -100,7 +99,8 @@ class Block:
 
     def spoil(self) -> None:
         """After an edit has failed half-way: leave nothing that could be run, or be found again."""
-        self.translation.options |= IS_STALE
+        # Were it merely stale, Unicorn would take the next translation for a duplicate of it.
+        self.translation.options |= IS_STALE | INSTRUCTION_LIMIT
         starts = [place for place, op in enumerate(self._ops) if op.kind == Kind.INSTRUCTION]
         for op in self._ops[starts[0] : -1]:
             if op.kind != Kind.INSTRUCTION:

@@ -8,12 +8,12 @@ from collections.abc import Callable
 
 from unicorn.x86_const import UC_X86_REG_GDTR
 
-from emu87.hook.blocks import EQUAL, TWO_BYTE, Site
+from emu87.hook.blocks import EQUAL, Site
 from emu87.hook.coprocessor import X87_OPCODES, reaches_the_chip
 from emu87.hook.editor import LEAVE
 from emu87.hook.internals import PROTECTED, CpuState, Kind
 from emu87.hook.processor import Processor
-from emu87.isa.decoder import decode
+from emu87.isa.decoder import TWO_BYTE, decode
 from emu87.isa.eflags import ARITHMETIC_FLAGS, CF, INTERRUPT_FLAG, OF, PF, SF, ZF
 from emu87.isa.instruction import AX, CX, ESCAPE_BYTE, SP, SS
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from unicorn import UC_HOOK_BLOCK
 
-from emu87.hook.blocks import EQUAL, TWO_BYTE, Block, Site
+from emu87.hook.blocks import EQUAL, Block, Site
 from emu87.hook.callbacks import Callback
 from emu87.hook.engine import Engine
 from emu87.hook.internals import (
@@ -25,6 +25,7 @@ from emu87.hook.internals import (
     function_address,
     hook_index,
 )
+from emu87.isa.decoder import TWO_BYTE
 
 Edit = Callable[[Site], None]
 Action = Callable[[], int]

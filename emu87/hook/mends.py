@@ -5,10 +5,10 @@ tests/hook/test_cpu.py finds such mistakes, by comparison with a real CPU.
 
 import os
 
-from emu87.hook.blocks import EQUAL, TWO_BYTE, Site, accesses_memory
+from emu87.hook.blocks import EQUAL, Site, accesses_memory
 from emu87.hook.editor import Editor, in_memory
 from emu87.hook.internals import FLAGS_COMPUTED, FLAGS_UNKNOWN, CpuState, Kind, Op
-from emu87.isa.decoder import LOCK, OPERAND_SIZE, REX_B, REX_W
+from emu87.isa.decoder import LOCK, OPERAND_SIZE, REX_B, REX_W, TWO_BYTE
 
 _UNARY_GROUP, _NEG = (0xF6, 0xF7), 3
 _SHIFTS_BY_CL = 0xD2, 0xD3

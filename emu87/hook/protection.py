@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from emu87.hook.blocks import EQUAL, TWO_BYTE, Site
+from emu87.hook.blocks import EQUAL, Site
 from emu87.hook.internals import RING_3, CpuState, Kind, Segment, function_address
 from emu87.hook.processor import Processor
 from emu87.hook.vectors import STACK_FAULT
-from emu87.isa.decoder import OPERAND_SIZE
+from emu87.isa.decoder import OPERAND_SIZE, TWO_BYTE
 from emu87.isa.eflags import VIRTUAL_8086
 from emu87.isa.instruction import DX, SP, SS
 

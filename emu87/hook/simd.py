@@ -7,12 +7,20 @@ all ones or take a pending exception first. Its FXSAVE and FXRSTOR drop the poin
 import struct
 
 from emu87.core import Core
-from emu87.hook.blocks import TWO_BYTE, Site
+from emu87.hook.blocks import Site
 from emu87.hook.control_registers import MXCSR_BITS, OSFXSR
 from emu87.hook.guest import Fault, GuestCpu
 from emu87.hook.internals import CpuState
 from emu87.hook.vectors import GENERAL_PROTECTION
-from emu87.isa.decoder import OPERAND_SIZE, REP, REPNE, REX_W, decode_address, read_prefixes
+from emu87.isa.decoder import (
+    OPERAND_SIZE,
+    REP,
+    REPNE,
+    REX_W,
+    TWO_BYTE,
+    decode_address,
+    read_prefixes,
+)
 from emu87.regstack.stack import RegisterStack
 
 # Opcodes after 0F, with the prefix that selects them, by what they do with the MMX registers.

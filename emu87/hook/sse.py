@@ -7,11 +7,11 @@ an exception, each instruction is rehearsed, to learn whether it traps before it
 from ctypes import addressof, c_uint64
 
 from emu87.alu.words import PE
-from emu87.hook.blocks import EQUAL, TWO_BYTE, Site
+from emu87.hook.blocks import EQUAL, Site
 from emu87.hook.editor import Action, Editor
 from emu87.hook.internals import SSE_FLAGS, CpuState, Kind
 from emu87.hook.vectors import SSE_FAULT
-from emu87.isa.decoder import OPERAND_SIZE, REP, REPNE
+from emu87.isa.decoder import OPERAND_SIZE, REP, REPNE, TWO_BYTE
 
 # Opcodes after 0F.
 _ARITHMETIC = 0x51, 0x58, 0x59, 0x5C, 0x5D, 0x5E, 0x5F, 0x7C, 0x7D, 0xD0

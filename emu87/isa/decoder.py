@@ -25,6 +25,8 @@ LONGEST_INSTRUCTION = 15
 OPERAND_SIZE, ADDRESS_SIZE, LOCK, REPNE, REP = 0x66, 0x67, 0xF0, 0xF2, 0xF3
 REX, REX_W, REX_X, REX_B = 0x40, 8, 2, 1
 LEGACY_PREFIXES = frozenset((*SEGMENT_PREFIXES, OPERAND_SIZE, ADDRESS_SIZE, LOCK, REPNE, REP))
+TWO_BYTE = 0x100
+"""Added to the byte after 0F, to make an opcode of the CPU's."""
 
 # The base and index of 16-bit addresses, by the ModRM byte's r/m field.
 REGISTERS_16 = (

@@ -3,13 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 from emu87.chips import InstructionSet
 from emu87.ieee754.formats import Format, binary32, binary64, extended
-
-if TYPE_CHECKING:
-    from emu87.isa.unit import Unit
 
 ES, CS, SS, DS, FS, GS = range(6)
 SEGMENT_NAMES = ("es", "cs", "ss", "ds", "fs", "gs")
@@ -57,12 +54,11 @@ NO_MEMORY = MemoryType("", 0)
 
 SIZE_KEYWORDS = {2: "word", 4: "dword", 8: "qword", 10: "tbyte"}
 
-Handler = Callable[["Unit", "Instruction"], None]
-
 
 class Opcode(NamedTuple):
     mnemonic: str
-    perform: Handler
+    perform: Callable[[Any, "Instruction"], None]
+    """Its handler in `semantics/`, which is given a `Unit`."""
     form: Form = Form.BARE
     memory: MemoryType = NO_MEMORY
     pops: int = 0

@@ -1,6 +1,6 @@
 """The one opcode table, in the order of Intel's opcode map."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
 
 from emu87.chips import Chip, InstructionSet
@@ -17,11 +17,14 @@ from emu87.isa.instruction import (
     STATE,
     WAIT_NUMBER,
     Form,
-    Handler,
+    Instruction,
     MemoryType,
     Opcode,
 )
 from emu87.isa.semantics import arithmetic, compare, control, transfer
+from emu87.isa.unit import Unit
+
+Handler = Callable[[Unit, Instruction], None]
 
 I80287, I80387, MODERN = InstructionSet.I80287, InstructionSet.I80387, InstructionSet.MODERN
 STI, ST_STI, STI_ST, MEMORY = Form.STI, Form.ST_STI, Form.STI_ST, Form.MEMORY

@@ -79,18 +79,18 @@ class TestSignals:
             f"fld1; faddp st1; db 0xF0; fnop; jmp on{n}; on{n}:;" for n in range(200)
         )
         rng, interruptions = random.Random(0), 0
-        for _ in range(10):
-            engine = Engine(code, model="80387")
+        while interruptions < 100:
+            engine, patience = Engine(code, model="80387"), 1
             engine["eip"] = CODE
-            while engine.ip != engine.end:
+            while (start := engine.ip) != engine.end:
                 try:
-                    signal.setitimer(signal.ITIMER_REAL, rng.uniform(0.0002, 0.002))
-                    engine.run(engine.ip)
+                    signal.setitimer(signal.ITIMER_REAL, patience * rng.uniform(0.0001, 0.002))
+                    engine.run(start)
                     signal.setitimer(signal.ITIMER_REAL, 0)
                 except KeyboardInterrupt:
                     interruptions += 1
+                    patience = 2 * patience if engine.ip == start else 1  # on a slow host
             assert engine.fpu.st(0) == 200
-        assert interruptions > 10
 
 
 class TestLaxScripts:
@@ -223,7 +223,9 @@ def history(code, bits, model, hooks, count, maps_in_hook):
 
     def note(*event):
         names = [prefix + name for name in ("ax", "bx", "cx", "dx", "si", "di", "sp")]
-        events.append((*event, engine.ip, engine["eflags"], [engine[name] for name in names]))
+        # In the middle of an instruction, bare Unicorn's flags may be anything.
+        flags = None if event[-1] == "memory" else engine["eflags"]
+        events.append((*event, engine.ip, flags, [engine[name] for name in names]))
 
     def open_guard(*_):
         uc.mem_map(ELSEWHERE, 0x1000)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from emu87.debugger.program.homes import Home, InCpu, InMemory, InStack, InWords
 from emu87.debugger.step import Step, record
-from emu87.hook.blocks import TWO_BYTE
 from emu87.hook.gates import ALWAYS_OPEN, Gate
 from emu87.hook.probes import Probes, Tripwires
 from emu87.hook.processor import SavedState
 from emu87.hook.write_guard import WriteGuard
+from emu87.isa.decoder import TWO_BYTE
 from emu87.isa.instruction import AX, DX, WAIT_NUMBER, Instruction
 from emu87.isa.table import OPCODES
 from emu87.machines.machine import Crash, Machine

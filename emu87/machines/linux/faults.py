@@ -3,9 +3,8 @@
 from functools import partial
 
 from emu87.chips import first_chip_with
-from emu87.hook.blocks import TWO_BYTE
 from emu87.hook.vectors import GENERAL_PROTECTION, INVALID_OPCODE, MATH_FAULT, SSE_FAULT
-from emu87.isa.decoder import decode, read_prefixes
+from emu87.isa.decoder import TWO_BYTE, decode, read_prefixes
 from emu87.isa.instruction import AX
 from emu87.machines.linux import siginfo
 from emu87.machines.linux.address_space import AddressSpace
