@@ -53,9 +53,10 @@ class Coprocessor:
         self.core = Core(self.stack, cpu)
         # Keyed by the code itself, so patched code is never decoded stale.
         self._decode = lru_cache(_REMEMBERED_DECODINGS)(partial(decode, table=self.core.opcodes))
-        self._run_x87 = partial(self._guarded, self._x87_instruction)
-        self._run_mmx = partial(self._guarded, self._mmx_instruction)
-        self._run_save_group = partial(self._guarded, self._save_group_instruction)
+        # Not `partial`: a signal's handler may run as that returns, with the instruction done.
+        self._run_x87 = lambda: self._guarded(self._x87_instruction)
+        self._run_mmx = lambda: self._guarded(self._mmx_instruction)
+        self._run_save_group = lambda: self._guarded(self._save_group_instruction)
         self.fast_path = None
         if native.is_in_use():
             from emu87.hook.fast_path import FastPath
@@ -102,7 +103,7 @@ class Coprocessor:
 
     def _guarded(self, perform: Callable[[], int]) -> int:
         """An instruction that does not complete, whatever the cause, leaves the chip as it was."""
-        before = bytes(self.stack)
+        before, ip = bytes(self.stack), self.cpu.ip
         try:
             return perform()
         except UnmaskedException:
@@ -115,6 +116,7 @@ class Coprocessor:
             return ABANDON
         except BaseException:
             self._put_back(before)
+            self.cpu.ip = ip
             raise
 
     def _put_back(self, state: bytes) -> None:

@@ -80,6 +80,7 @@ class TestSignals:
         )
         rng, interruptions = random.Random(0), 0
         while interruptions < 100:
+            gc.collect()  # or it may strike in the last engine's finaliser
             engine, patience = Engine(code, model="80387"), 1
             engine["eip"] = CODE
             while (start := engine.ip) != engine.end:
