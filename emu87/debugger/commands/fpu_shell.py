@@ -9,7 +9,8 @@ from emu87.debugger.commands.shell import Shell, command
 from emu87.debugger.parsing import unknown
 from emu87.debugger.program import variables
 from emu87.debugger.program.expressions import Expressions
-from emu87.debugger.program.locations import Location, Locations
+from emu87.debugger.program.location import Location
+from emu87.debugger.program.locations import Locations
 from emu87.debugger.step import Reader, Step
 from emu87.debugger.views import examine, printing
 from emu87.debugger.views.fpu_view import fpu_lines

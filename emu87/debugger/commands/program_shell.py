@@ -13,7 +13,8 @@ from emu87.debugger.control.stop_points import Breakpoint, Hit, Watchpoint
 from emu87.debugger.parsing import parse_count
 from emu87.debugger.program.calls import calls_in
 from emu87.debugger.program.homes import InMemory
-from emu87.debugger.program.locations import Location, NotFound
+from emu87.debugger.program.location import Location
+from emu87.debugger.program.locations import NotFound
 from emu87.debugger.program.source import Line
 from emu87.debugger.step import Step
 from emu87.debugger.views import cpu_view, source_view

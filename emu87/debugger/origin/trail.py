@@ -12,7 +12,7 @@ from emu87.debugger.origin.searches import PushSearch, WriterSearch
 from emu87.debugger.origin.spots import Spot, Store, special_kind
 from emu87.debugger.program.calls import Call, nearest_calls
 from emu87.debugger.program.homes import Home, InCpu, InMemory, InStack
-from emu87.debugger.program.locations import Location
+from emu87.debugger.program.location import Location
 from emu87.debugger.program.memory_values import REALS, real_of
 from emu87.debugger.step import Step
 from emu87.errors import Error

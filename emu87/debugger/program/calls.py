@@ -7,7 +7,7 @@ from typing import NamedTuple
 from emu87.debugger.program import spelling
 from emu87.debugger.program.debug_info import Scope
 from emu87.debugger.program.frame import Frame
-from emu87.debugger.program.locations import Location
+from emu87.debugger.program.location import Location
 from emu87.debugger.program.program import NEAREST, Program
 from emu87.debugger.program.source import Line
 

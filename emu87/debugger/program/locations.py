@@ -4,19 +4,18 @@ import re
 from collections.abc import Callable, Iterable
 from functools import partial
 from reprlib import repr as abridged
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from emu87.debugger.parsing import unknown
 from emu87.debugger.program import spelling
+from emu87.debugger.program.location import Location
 from emu87.debugger.program.symbol import Symbol
 from emu87.errors import Error
-from emu87.isa.addresses import by_selector
 from emu87.isa.instruction import BP, CS, DS, NEXT_IP, SEGMENT_NAMES, SP, SS, register_names
 from emu87.isa.unit import Cpu
 from emu87.machines.x86 import SEGMENT_SIZE
 
 if TYPE_CHECKING:  # `eval` has no program, and starts without Unicorn
-    from emu87.debugger.program.descriptors import Descriptor
     from emu87.debugger.program.program import Program
 
 _ADDRESS_LIMIT = 1 << 63
@@ -30,35 +29,6 @@ WHOLE_REGISTERS = {"sp": SP, "fp": BP, "pc": NEXT_IP, "ip": NEXT_IP}
 
 class NotFound(Error):
     """A name or a file that a library may yet bring."""
-
-
-class Location(NamedTuple):
-    offset: int
-    segment: int | None = None
-    """In a DOS program."""
-    descriptor: "Descriptor | None" = None
-    """Given if the segment is a selector."""
-
-    @property
-    def linear(self) -> int:
-        if not self.descriptor:
-            return 16 * (self.segment or 0) + self.offset
-        if self.descriptor.base is None:
-            raise Error(f"the program has no segment with the selector {self.segment:04X} now")
-        return (self.descriptor.base + self.offset) % 2**32
-
-    @property
-    def goal(self) -> int:
-        """What a run to here looks out for."""
-        return by_selector(self.segment or 0, self.offset) if self.descriptor else self.linear
-
-    def plus(self, distance: int) -> "Location":
-        return self._replace(offset=self.offset + distance)
-
-    def __str__(self) -> str:
-        if self.segment is None:
-            return f"{self.offset:#x}"
-        return f"{self.segment:04X}:{self.offset:0{8 if self.descriptor else 4}X}"
 
 
 class Locations:

@@ -11,7 +11,7 @@ from emu87.debugger.program.descriptors import describe
 from emu87.debugger.program.elf_file import ElfFile
 from emu87.debugger.program.frame import Frame
 from emu87.debugger.program.homes import Scalar
-from emu87.debugger.program.locations import Location
+from emu87.debugger.program.location import Location
 from emu87.debugger.program.returns import Returns
 from emu87.debugger.program.source import Line
 from emu87.debugger.program.symbol import Kind, Symbol

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from emu87.debugger import values
 from emu87.debugger.program.cpu_variables import general_names
-from emu87.debugger.program.locations import Location, Locations
+from emu87.debugger.program.location import Location
+from emu87.debugger.program.locations import Locations
 from emu87.debugger.views.terminal import (
     WIDTH,
     accented,

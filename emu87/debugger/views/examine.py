@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from emu87.debugger import values
 from emu87.debugger.parsing import parse_count, unknown
-from emu87.debugger.program.locations import Location
+from emu87.debugger.program.location import Location
 from emu87.debugger.step import Reader
 from emu87.debugger.views.terminal import accented, printable
 from emu87.errors import Error
