@@ -6,6 +6,7 @@ import os
 import re
 import stat
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain, takewhile
@@ -119,8 +120,17 @@ def _has_paused(stream: Stream) -> bool:
     from select import select
 
     try:
+        if sys.platform == "win32":  # where `select` takes only sockets
+            from _winapi import PeekNamedPipe
+            from msvcrt import get_osfhandle
+
+            for _ in range(20):
+                if PeekNamedPipe(get_osfhandle(stream.fileno()))[0]:
+                    return False
+                time.sleep(_PAUSE / 20)
+            return True
         return not select([stream], [], [], _PAUSE)[0]
-    except (OSError, ValueError):  # it lies in memory
+    except (OSError, ValueError):  # it lies in memory, or on Windows is no open pipe
         return False
 
 
@@ -161,7 +171,8 @@ def _standard_stream(status: os.stat_result) -> int | None:
     """Reopening /dev/stdout would truncate a file that the shell opened for appending."""
     for descriptor in _STANDARD_STREAMS:
         try:
-            if os.path.samestat(status, os.fstat(descriptor)):
+            # Windows gives all pipes and devices the number 0.
+            if status.st_ino and os.path.samestat(status, os.fstat(descriptor)):
                 return descriptor
         except OSError:
             continue  # that stream is closed

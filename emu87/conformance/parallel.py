@@ -1,8 +1,10 @@
 """Spreads a stream of jobs over all cores, in order and in flat memory."""
 
+import ctypes
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -18,6 +20,7 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 _JOBS_NOT_WORTH_A_POOL = 4
+_MOST_WORKERS_ON_WINDOWS = 61
 
 
 @contextmanager
@@ -25,8 +28,8 @@ def ordered_map(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[
     """Yield the results, as an iterator. The workers end with the block."""
     jobs = iter(jobs)
     first = list(islice(jobs, _JOBS_NOT_WORTH_A_POOL + 1))
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if len(first) <= _JOBS_NOT_WORTH_A_POOL or not cores or cores == 1:
+    cores = _usable_cores()
+    if len(first) <= _JOBS_NOT_WORTH_A_POOL or cores == 1:
         yield map(work, chain(first, jobs))
         return
     pool = ProcessPoolExecutor(cores, initializer=_start_worker)
@@ -36,6 +39,15 @@ def ordered_map(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[
         raise Error("a worker process crashed or was killed") from None
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    if sys.platform == "win32":
+        # A pool wakes itself with empty messages, and Wine's pipes hang on those.
+        is_wine = hasattr(ctypes.windll.ntdll, "wine_get_version")
+        return 1 if is_wine else min(cores or 1, _MOST_WORKERS_ON_WINDOWS)
+    return cores or 1
 
 
 def _in_order(futures: Iterator[Future[Result]], ahead: int) -> Iterator[Result]:

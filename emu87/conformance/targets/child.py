@@ -4,6 +4,7 @@ import io
 import os
 import signal
 import subprocess
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -64,7 +65,11 @@ class Child:
 
     def _kill(self) -> None:
         self._questions.put(None)
-        if hasattr(os, "killpg"):
+        if sys.platform == "win32":
+            if self._process.poll() is None:
+                tree = "taskkill", "/F", "/T", "/PID", str(self._process.pid)
+                subprocess.run(tree, stdin=subprocess.DEVNULL, capture_output=True)
+        else:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._process.pid, signal.SIGKILL)
         self._process.kill()

@@ -1,7 +1,9 @@
 """The x87 that our Linux runner meets when another command runs it."""
 
 import io
+import os
 import shlex
+import subprocess
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -52,7 +54,8 @@ class _Under:
             return State(trap=f"the emulator {silence}{self._last_words()}")
 
     def start(self) -> Child:
-        line = f"{self._command} {shlex.quote(str(self._program))} -"
+        join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+        line = f"{self._command} {join([str(self._program), '-'])}"
         with self._log.open("wb") as log:
             self._child = child = Child(line, _next_slot, self._timeout, log)
         try:
