@@ -53,6 +53,6 @@ ln -sfn "$PWD/../shared" "$work/shared"
 cd "$work/checkout"
 echo "$PWD" >"$packages/emu87.pth"
 CC="clang --target=aarch64-linux-gnu --sysroot=$root" LDFLAGS=-fuse-ld=lld \
-    "$python" -c 'import setuptools; setuptools.setup()' --quiet build_ext --inplace
+    "$python" -W ignore setup.py --quiet build_ext --inplace
 "$python" -m emu87 --version | grep 'native engine'
 exec "$python" -m pytest "$@"

@@ -48,9 +48,7 @@ class Attachment:
     @property
     def fpu(self) -> FPU:
         if (fpu := self._fpu()) is None:
-            stack = self._view_of_stack()
-            stack.owner = self.uc
-            fpu = FPU._over(stack)
+            fpu = FPU._over(self._view_of_stack(), self.uc)
             self._fpu = weakref.ref(fpu)
         return fpu
 

@@ -25,17 +25,19 @@ from emu87.hook.attachment import Attachment
 from emu87.hook.control_registers import ADDRESS_EXTENSION, PAGING, PROTECTION_ENABLE
 from emu87.hook.vectors import MATH_FAULT, SINGLE_STEP
 from emu87.isa.decoder import LONGEST_INSTRUCTION, decode
-from emu87.isa.eflags import TRAP_FLAG, VIRTUAL_8086
+from emu87.isa.eflags import ARITHMETIC_FLAGS, TRAP_FLAG, VIRTUAL_8086
 from emu87.isa.instruction import CS, FS, SEGMENT_NAMES, WAIT_NUMBER, Instruction, register_names
 from emu87.regstack.stack import LEFT_BY_CHIP, RegisterStack
 
 _BITS = {unicorn.UC_MODE_16: 16, unicorn.UC_MODE_32: 32, unicorn.UC_MODE_64: 64}
 _WAIT_TRAPS, _ESCAPE_TRAPS, _WRITE_PROTECT = 0xA, 0xC, 1 << 16  # in CR0: TS and MP; TS or EM
 _EFER, _FS_BASE = 0xC0000080, 0xC0000100  # model-specific registers; GS's base is the next
-_LONG_MODE = 1 << 10  # in EFER
+_LONG_MODE, _SINGLE_STEPPED = 1 << 10, 1 << 14  # in EFER; in DR6
 _LONG_CODE, _WIDE_CODE = 1 << 53, 1 << 54  # in a descriptor
 _REX_AND_RETURN = b"\x48\xc3"  # one instruction in 64-bit code, and two in any other
-_X87 = re.compile(rb"[\x26\x2e\x36\x3e\x40-\x4f\x64-\x67\xf0\xf2\xf3]*[\x9b\xd8-\xdf]")
+_PREFIXES = rb"[\x26\x2e\x36\x3e\x40-\x4f\x64-\x67\xf0\xf2\xf3]*"
+_X87 = re.compile(_PREFIXES + rb"[\x9b\xd8-\xdf]")
+_STRING_COMPARISON = re.compile(_PREFIXES + rb"[\xa6\xa7\xae\xaf]")  # new flags at each round
 _IS_2_0 = unicorn.uc_version()[:2] == (2, 0)
 _HIDDEN = "beliefs", "fsetpm_done", "standing"
 
@@ -112,8 +114,8 @@ def _copy(source: RegisterStack, target: RegisterStack) -> RegisterStack:
 class _Cpu:
     """Segment bases and pages are looked up in the guest's tables, as the API shows no caches."""
 
-    eflags, cr0, cr3, cr4 = map(_field, ("eflags", "cr0", "cr3", "cr4"))
-    set_ax = _field("ax").fset
+    eflags, cr0, cr3, cr4, dr6 = map(_field, ("eflags", "cr0", "cr3", "cr4", "dr6"))
+    arithmetic_flags, set_ax = _field("eflags", ARITHMETIC_FLAGS), _field("ax").fset
 
     def __init__(self, uc: Uc, notify: Callable[[int, int, int, int, int], None]) -> None:
         self.uc, self._notify, self.ip, self.is_protected = uc, notify, 0, True
@@ -253,6 +255,8 @@ class Fallback(Attachment):
         self._run: SimpleNamespace | None = None
         self._lent: tuple[int, Instruction, RegisterStack] | None = None
         self._is_repeating = False
+        self._latest: tuple[int | None, int] = None, 0
+        """The address of the instruction that was last begun, and the flags before it."""
 
     def take_over(self) -> None:
         super().take_over()
@@ -262,7 +266,7 @@ class Fallback(Attachment):
             self._wrap(name, self._context_save)
         self._hook_last()
         if self._cpu.cr0 & PAGING:
-            self.uc.ctl_flush_tb()  # which is slow before Unicorn 2.1.2
+            self.uc.ctl_flush_tb()  # which takes long on old releases
             return
         for first, last, permissions in self.uc.mem_regions():
             if permissions & unicorn.UC_PROT_EXEC:
@@ -299,8 +303,15 @@ class Fallback(Attachment):
     ) -> None:
         outer = self._run
         self._run = SimpleNamespace(timeout=timeout, is_stopped=False, nested_end=None)
+        self._latest = None, 0
         try:
             start(begin, until, timeout, count)
+        except UcError:
+            if (address := self._latest[0]) is not None:
+                self._cpu.arrive(address)
+                if self._cpu.real_ip in (self._cpu.ip, address):
+                    self._keep_flags(address)
+            raise
         finally:
             self._run = outer
             if outer:
@@ -342,7 +353,9 @@ class Fallback(Attachment):
             return
         try:
             self._take_back()
-            if _X87.match(code := self._cpu.fetch(address, size)):
+            code = self._cpu.fetch(address, size)
+            self._keep_flags(None if _STRING_COMPARISON.match(code) else address)
+            if _X87.match(code):
                 self._cpu.arrive(address)
                 if (found := self._decode(code, self._cpu.bits)) and not self._has_moved(address):
                     self._serve(found, address)
@@ -353,6 +366,15 @@ class Fallback(Attachment):
             raise Error(
                 f"Unicorn's public API cannot reach the memory in use at {address:#x}"
             ) from None
+
+    def _keep_flags(self, address: int | None) -> None:
+        """Under a code hook, Unicorn spoils the flags of an instruction that it has to start again.
+
+        That happens after a fault, and after a store into the running block.
+        """
+        if address is not None and address == self._latest[0]:
+            self._cpu.arithmetic_flags = self._latest[1]
+        self._latest = address, self._cpu.arithmetic_flags
 
     def _serve(self, instruction: Instruction, address: int) -> None:
         cpu, stack = self._cpu, self.stack
@@ -376,6 +398,7 @@ class Fallback(Attachment):
             self._warn_of_stack_fault(instruction)
             cpu.ip += len(instruction.code)
             if cpu.eflags & TRAP_FLAG:
+                cpu.dr6 |= _SINGLE_STEPPED
                 self._raise(unicorn.UC_HOOK_INTR, unicorn.UC_ERR_EXCEPTION, SINGLE_STEP)
             else:
                 cpu.go_to_ip()
@@ -414,6 +437,8 @@ class Fallback(Attachment):
                 raise
             finally:
                 self._is_repeating = False
+        self._latest: tuple[int | None, int] = None, 0
+        """The address of the instruction that was last begun, and the flags before it."""
 
     def _hooks_of(self, kind: int) -> list[SimpleNamespace]:
         return [hook for hook in self._hooks.values() if hook.kind & kind]

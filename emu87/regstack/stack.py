@@ -60,8 +60,6 @@ class RegisterStack(ctypes.Structure):
     data_offset: int
 
     chip: Chip
-    owner: object
-    """Keeps alive whatever holds the memory of a view."""
     empty: memoryview
     """By physical register: 1 if it is empty, else 0."""
     _significands: memoryview

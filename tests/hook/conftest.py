@@ -7,12 +7,16 @@ import unicorn
 
 from emu87.hook.release import UnknownUnicorn, check_release
 
-FALLBACK_LACKS = {  # as in docs/unicorn.md
-    r"block_hooks_see_the_same_blocks\[fallback-(before|after)": "Blocks",
-    r"vector_16_at_the_next.*movq|mmx_shares_the_registers": "MMX",
-    r"they_carry_the_pointers_too": "FXSAVE and FXRSTOR",
-    r"test_a_tlb_hook\[fallback-modern": "TLB hooks",
+FALLBACK_LACKS = {  # by their rows in docs/unicorn.md
+    r"see_the_same_blocks\[fallback-(before|after)|blocks_and_code\[fallback-modern": "Blocks",
+    r"a_breakpoint_from_c.*modern": "Other hooks",
+    r"a_tlb_hook\[fallback-modern": "Memory",
+    r"random_programs_look_the_same": "Blocks, and Flags",
+    r"vector_16_at_the_next.*movq|mmx_shares_the_registers|the_pointers_too": "MMX and SSE",
+    r"attaching_in_a_hook": "Attaching",
+    r"a_dropped_engine.*modern": "Lifetime",
 }
+FALLBACK_CANNOT_FINISH = r"ctrl_c_comes_out|wherever_it_strikes"  # Signals
 
 
 def pytest_configure(config):
@@ -33,6 +37,8 @@ def either_way(request):
             pytest.skip(str(unknown))
         return request.param
     request.getfixturevalue("other_unicorn")
+    if re.search(FALLBACK_CANNOT_FINISH, request.node.name):
+        pytest.skip("on the fallback a signal may be lost, or cut an instruction in two")
     for pattern, lack in FALLBACK_LACKS.items():
         if re.search(pattern, request.node.name):
             request.applymarker(pytest.mark.xfail(reason=f"the fallback: {lack}", strict=True))

@@ -24,6 +24,7 @@ from tests.engines import CODE, DATA, Engine, nasm
 from tests.hook.sequences import ALL, Generator, register
 from tests.hook.test_drop_in import failure_of, record, with_and_without
 
+pytestmark = pytest.mark.usefixtures("either_way")
 SCALE = int(os.environ.get("EMU87_TEST_SCALE", "1"))
 ELSEWHERE = 0xA000
 SQUARE_ROOT_OF_MINUS_1 = "fld1; fchs; mov ecx, 0x2000000; again: loop again; fsqrt"
@@ -173,9 +174,7 @@ class TestEvents:
         hook_from_c(engine, unicorn.UC_HOOK_CODE, lambda *_: engine.uc.emu_stop(), CODE + 2)
         assert (engine.run().ip, engine.st(0)) == (CODE + 2, ONE)
 
-    def test_a_dropped_engine_is_freed_at_once(self, model, request):
-        if model:
-            request.applymarker(pytest.mark.xfail(strict=True))
+    def test_a_dropped_engine_is_freed_at_once(self, model):
         gc.disable()
         try:
             engine = weakref.ref(Engine("fld1; fsqrt; fstp st0", model=model).run().uc)

@@ -7,6 +7,8 @@ from emu87 import Float80
 from tests.chip_bench import IND, INF, MINUS, ONE, THREE, ZERO, real
 from tests.engines import CODE, DATA, Engine
 
+pytestmark = pytest.mark.usefixtures("either_way")
+
 
 def prepared(code, control=0x037F, stack=(), memory=""):
     engine = Engine(bytes.fromhex(code))
