@@ -43,11 +43,11 @@ def _new_attachment(uc: Uc, chip: Chip) -> Attachment:
 
         return Direct(uc, chip)
     except UnknownUnicorn as unknown:
-        from emu87.hook.fallback import Fallback
+        from emu87.hook.fallback.code_hook import Fallback
 
         # It comes from this line, whoever the caller is, so that Python shows it only once.
         warnings.warn(
-            f"{unknown}, so emu87 falls back on the public API, which is thousands of times"
+            f"{unknown}, so emu87 falls back on the public API, which is about 10,000 times"
             f" slower; for full speed, {unknown.remedy}",
             RuntimeWarning,
             stacklevel=1,

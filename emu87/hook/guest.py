@@ -13,11 +13,11 @@ from emu87.hook.accesses import Abandoned, pieces
 from emu87.hook.control_registers import PAGING, PROTECTION_ENABLE
 from emu87.hook.engine import Engine
 from emu87.hook.internals import CODE_64, FLAGS_COMPUTED, SSE_FLAGS, code_bits, function
-from emu87.hook.paging import PAGE_SIZE
 from emu87.isa.decoder import LONGEST_INSTRUCTION
 from emu87.isa.eflags import ARITHMETIC_FLAGS, VIRTUAL_8086
 from emu87.isa.instruction import AX, CS, FS
 
+PAGE_SIZE = 0x1000
 _ALWAYS_SET, _DIRECTION = 0x002, 0x400  # in EFLAGS
 
 
