@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import closing, nullcontext
+from contextlib import closing, nullcontext, suppress
 from pathlib import Path
 
 from kernels import ROUNDS, Kernel
@@ -21,6 +21,7 @@ from emu87.debugger.diff.results import Scope
 from emu87.debugger.trace import tracing
 from emu87.machines.launch import Launch
 from emu87.machines.loader import load
+from emu87.machines.watchdog import TimeLimit
 
 REPEATS = 3
 # None of them is met, though the watched memory lies in a page that the program keeps writing.
@@ -33,7 +34,9 @@ STOP_POINTS = {
 
 
 def least(measure: Callable[..., float], *arguments: object) -> float:
-    return min(measure(*arguments) for _ in range(REPEATS))
+    """A slow one is measured once."""
+    first = measure(*arguments)
+    return min([first, *(measure(*arguments) for _ in range((REPEATS - 1) * (first < 2)))])
 
 
 def timed(work: Callable[[], object]) -> float:
@@ -76,8 +79,8 @@ def trace(launch: Launch) -> float:
     """Microseconds for each x87 instruction."""
     with closing(load(launch)) as machine:
         start = time.process_time()
-        with tracing(machine, Path(os.devnull)):
-            machine.run()
+        with suppress(TimeLimit), tracing(machine, Path(os.devnull)):
+            machine.run(timeout=2)
         return 1e6 * (time.process_time() - start) / sum(machine.coprocessor.core.executed[:-1])
 
 
@@ -90,14 +93,14 @@ def main(chosen: list[str]) -> None:
         for name, rounds in ROUNDS.items():
             if chosen and name not in chosen:
                 continue
-            launch, brief = (
-                Kernel(name, max(count, 1), Path(folder)).launch._replace(**streams)
-                for count in (rounds // shrink, 1)
-            )
+            kernel = Kernel(name, max(rounds // shrink, 1), Path(folder))
+            launch = kernel.launch._replace(**streams)
             base = least(run, launch)
             times = [least(proceed, launch, commands) for commands in STOP_POINTS.values()]
             cells = [f"{seconds / base:.1f}" for seconds in (*times, least(diff, launch))]
-            cells.append("" if name in ("integers", "registers") else f"{trace(brief):.0f}")
+            cells.append(
+                "" if name in ("integers", "registers", "characters") else f"{trace(launch):.0f}"
+            )
             print(f"| {name} | {base:.2f} | {' | '.join(cells)} |", flush=True)
 
 

@@ -85,10 +85,10 @@ def test_the_time_stamp_is_the_same_in_a_replay(flat):
 
 
 def test_code_that_cannot_be_replayed_loses_nothing(flat):
-    debugger = flat("cld\nnop\nmov [0x1000], eax\nfld1\nhlt")
+    debugger = flat("cld\nnop\nmov [0x1000], eax\nfldz\nfdiv st0\nhlt")
     cpu, numbers = debugger.machine.cpu, itertools.count(1)
     cpu.intercept([0x90], lambda: cpu.set_ax(next(numbers)))
-    debugger("fstep")
+    assert "Catchpoint 1: nan" in debugger("catch nan", "continue")
     before = state(debugger)
     assert "could not be replayed" in debugger("back")
     assert state(debugger) == before

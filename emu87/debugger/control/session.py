@@ -289,14 +289,19 @@ class Session:
     def _judge(self, is_due: bool) -> None:
         runner, points = self.runner, self.stop_points
         changes = points.changes()
-        wants_step = runner.has_tripped or changes or is_due
-        if wants_step and runner.last_x87_time == runner.time and (step := self.past.last_step()):
-            self.hits = points.after_step(step)
+        has_tripped, is_unknown = runner.has_tripped, False
+        wants_step = has_tripped or changes or is_due
+        if wants_step and runner.last_x87_time == runner.time:
+            step = self.past.last_step()
+            self.hits = points.after_step(step) if step else []
             self.culprit = step if self.hits or changes or is_due else None
+            is_unknown = has_tripped and not step
         self._is_paused = is_due
         self.hits += changes
         if self.machine.exit_code is None:
             self.hits += points.before_instruction()
+        if is_unknown and not self.hits:  # the replay has failed, so any of them may be the one
+            self.hits = points.catchpoints()
 
     # Sideways and backwards.
 

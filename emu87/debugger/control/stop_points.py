@@ -227,6 +227,9 @@ class StopPoints:
             if isinstance(point, Catchpoint) and (caught := point.caught_in(step))
         ]
 
+    def catchpoints(self) -> list[Hit]:
+        return [Hit(point, point.description) for point in self if isinstance(point, Catchpoint)]
+
     def changes(self) -> list[Hit]:
         """Since they were last asked for."""
         return [
