@@ -45,6 +45,13 @@ class Comparison(ctypes.Structure):
     )
 
 
+class Span(ctypes.Structure):
+    _fields_ = (
+        *_fields(c_uint64, "start end"),
+        *_fields(c_bool, "heeds_loads heeds_stores heeds_changes is_touched"),
+    )
+
+
 class LogState(ctypes.Structure):
     _fields_ = (
         ("records", c_void_p),
@@ -57,7 +64,7 @@ class ProbeState(ctypes.Structure):
     _fields_ = (
         *_fields(c_uint64, "time limit deadline last_x87_time x87_steps_left"),
         ("runner", c_void_p),
-        *_fields(c_bool, "has_tripped is_written asks"),
+        *_fields(c_bool, "has_tripped is_touched asks"),
         *_fields(c_uint64, "question breakpoint_count"),
         ("breakpoints", c_void_p),
         ("numbers", c_bool * (WAIT_NUMBER + 1)),
@@ -72,7 +79,6 @@ class ProbeState(ctypes.Structure):
         *_fields(c_void_p, "fill_tlb before_first_write"),
         *_fields(c_uint64, "page generation span_count"),
         ("spans", c_void_p),
-        ("heeds_rewrites", c_bool),
         ("old_size", c_uint8),
         ("old_bytes", c_uint8 * 16),
         ("watched", c_void_p),

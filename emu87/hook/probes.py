@@ -82,7 +82,7 @@ class Probes:
         state.limit = state.deadline = _NEVER if count is None else state.time + count
         if 0 < state.log.capacity == state.log.count:
             state.cut_short()
-        state.has_tripped = state.is_written = False
+        state.has_tripped = state.is_touched = False
         state.watched = None
         if state.watches_chip or state.special_values:
             state.has_special_value = True

@@ -1,19 +1,32 @@
-"""Tells a debugger of the first store to each physical page, and of stores to watched memory."""
+"""Tells a debugger of the first store to each physical page, and of watched accesses."""
 
 from collections.abc import Callable, Sequence
-from ctypes import addressof, c_size_t, c_uint64
+from ctypes import addressof, c_size_t
+from itertools import starmap
+from typing import NamedTuple
 
-from unicorn import UC_HOOK_MEM_WRITE, Uc
+from unicorn import UC_HOOK_MEM_READ, UC_HOOK_MEM_WRITE, Uc
 
 from emu87.errors import Error
 from emu87.hook.callbacks import Callback
 from emu87.hook.guest import PAGE_SIZE
 from emu87.hook.internals import CpuTail, function, function_address
+from emu87.hook.probe_state import Span
 from emu87.hook.probes import Probes
 
 _SPARE_WORD = 56  # in the CPU object: the seed of a generator that Unicorn has dropped
 _CLASS = CpuTail.engine.offset + 8
 _FILL_TLB = 9 * 8  # in the CPU's class
+
+
+class Watched(NamedTuple):
+    """Linear addresses, and what there ends a run after its instruction."""
+
+    start: int
+    end: int
+    heeds_loads: bool = False
+    heeds_stores: bool = False
+    heeds_changes: bool = False
 
 
 class WriteGuard:
@@ -22,7 +35,8 @@ class WriteGuard:
     def __init__(self, probes: Probes, before_first_write: Callable[[int], None]) -> None:
         self._state, self._cpu, self._is_native = probes.state, probes.cpu, probes.is_native
         self._before_first_write = before_first_write
-        self._spans: Sequence[range] = ()
+        self._spans: Sequence[Watched] = ()
+        self._table, self._hooks_loads = (Span * 0)(), False
         self._written: set[int] = set()
         if probes.is_native:
             self._take_over_tlb()
@@ -36,26 +50,37 @@ class WriteGuard:
         self._written.clear()
         self._empty_tlb()
 
-    def watch(self, spans: Sequence[range], heeds_rewrites: bool) -> None:
-        """End a run after a store that changes these bytes; if asked, after any store to them."""
-        state = self._state
-        state.heeds_rewrites = heeds_rewrites
+    def watch(self, spans: Sequence[Watched]) -> None:
         if spans != self._spans:
-            ends = [end for span in spans for end in (span.start, span.stop)]
-            self._spans, self._table = spans, (c_uint64 * len(ends))(*ends)
-            state.spans, state.span_count = addressof(self._table), len(spans)
+            self._spans, self._table = spans, (Span * len(spans))(*starmap(Span, spans))
+            self._state.spans, self._state.span_count = addressof(self._table), len(spans)
             self._empty_tlb()
+        if any(span.heeds_loads for span in spans) and not (self._is_native or self._hooks_loads):
+            self._hooks_loads = True
+            self._cpu.uc.hook_add(UC_HOOK_MEM_READ, self._before_load)
         fast_path = self._cpu.coprocessor.fast_path
         if spans and fast_path and not fast_path.runner.takes_stores:
             fast_path.runner.takes_stores = True  # Unicorn's own are slow on a watched page
             self._cpu.engine.forget_translations()
 
+    def was_touched(self, watched: Watched) -> bool:
+        """Since it was last asked."""
+        for known, span in zip(self._spans, self._table, strict=True):
+            if known == watched and span.is_touched:
+                span.is_touched = False
+                return True
+        return False
+
     def note_write(self, address: int, size: int) -> None:
         """For what the machine's own services write, at a physical address."""
-        for span in self._spans:
-            start = self._cpu.physical_address(span.start)
-            if start is not None and start - size < address < start + len(span):
-                self._state.is_written = True
+        self._note_access(address, size, is_load=False)
+
+    def _note_access(self, address: int, size: int, is_load: bool) -> None:
+        for span in self._table:
+            heeds = span.heeds_loads if is_load else span.heeds_stores or span.heeds_changes
+            start = self._cpu.physical_address(span.start) if heeds else None
+            if start is not None and start - size < address < start + span.end - span.start:
+                span.is_touched = self._state.is_touched = True
                 self._state.cut_short()
 
     def _empty_tlb(self) -> None:
@@ -88,6 +113,9 @@ class WriteGuard:
     def _fail(self, error: BaseException) -> int:
         self._cpu.engine.fail(error)
         return 0
+
+    def _before_load(self, uc: Uc, _: int, address: int, size: int, *__: object) -> None:
+        self._note_access(address, size, is_load=True)
 
     def _before_store(self, uc: Uc, _: int, address: int, size: int, *__: object) -> None:
         for number in address // PAGE_SIZE, (address + size - 1) // PAGE_SIZE:

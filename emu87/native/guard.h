@@ -2,12 +2,13 @@
  *
  * It stands in for the function that fills Unicorn's TLB. An entry is marked as invalid for writing
  * until its page has been saved, and for as long as the page is watched, so stores come back here.
+ * Loads that are watched come back in the same way.
  */
 #pragma once
 
 #include "probes.h"
 
-enum { ACCESS_STORE = 1, TLB_INVALID = 1 << 11, GENERATION_SHIFT = 40 };
+enum { ACCESS_LOAD = 0, ACCESS_STORE = 1, TLB_INVALID = 1 << 11, GENERATION_SHIFT = 40 };
 
 /* The start of the CPU object. Unicorn has no use for its last word here. */
 typedef struct {
@@ -15,10 +16,25 @@ typedef struct {
     Probes *probes;
 } CpuHead;
 
-static void note_store(Probes *probes, const Span *span, const uint8_t *host, uint64_t address,
+INLINE bool overlaps(const Span *span, uint64_t address, unsigned size)
+{
+    return size && address < span->end && span->start < address + size;
+}
+
+static void touch(Probes *probes, Span *span)
+{
+    span->is_touched = probes->is_touched = true;
+    cut_short(probes);
+}
+
+static void note_store(Probes *probes, Span *span, const uint8_t *host, uint64_t address,
                        unsigned size)
 {
-    if (address + size <= span->start || span->end <= address || !size)
+    if (!overlaps(span, address, size))
+        return;
+    if (span->heeds_stores)
+        touch(probes, span);
+    if (!span->heeds_changes)
         return;
     /* An instruction may store in pieces, and a store may reach into the next page. */
     const uint64_t first = address < span->start ? span->start : address;
@@ -31,10 +47,9 @@ static void note_store(Probes *probes, const Span *span, const uint8_t *host, ui
         memcpy(probes->old_bytes, probes->watched, probes->old_size);
     }
     probes->limit = 0;
-    if (probes->heeds_rewrites || !host || !probes->watched ||
-        host + (first - address) < probes->watched ||
+    if (!host || !probes->watched || host + (first - address) < probes->watched ||
         host + (end - address) > probes->watched + probes->old_size)
-        probes->is_written = true, cut_short(probes);
+        probes->is_touched = true, cut_short(probes);
 }
 
 /* Where the mark lies that says that a physical page has been saved, and what it is. */
@@ -87,8 +102,13 @@ static bool fill_tlb_guarded(CpuHead *head, uint64_t address, int size, int acce
     const bool is_plain = (entry->writable & ~flags) == page;
     const uint8_t *host = is_plain ? (const uint8_t *)(address + entry->host_offset) : NULL;
     bool is_watched = false;
-    for (const Span *span = probes->spans; span < probes->spans + probes->span_count; span++) {
-        is_watched |= page < span->end && span->start < page + PAGE_BYTES;
+    for (Span *span = probes->spans; span < probes->spans + probes->span_count; span++) {
+        is_watched |= overlaps(span, page, PAGE_BYTES);
+        if (span->heeds_loads && overlaps(span, page, PAGE_BYTES) &&
+            page_of(entry->readable) == page)
+            entry->readable |= TLB_INVALID;
+        if (span->heeds_loads && access == ACCESS_LOAD && overlaps(span, address, size))
+            touch(probes, span);
         if (is_store)
             note_store(probes, span, host, address, size);
     }

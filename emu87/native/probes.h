@@ -12,13 +12,14 @@ enum { WATCHED_BYTES = 16, SAVED_PAGE_PLACES = 1 << 16 };
 
 typedef struct {
     uint64_t start, end;
+    bool heeds_loads, heeds_stores, heeds_changes, is_touched;
 } Span;
 
 typedef struct Probes {
     volatile uint64_t time, limit, deadline;
     uint64_t last_x87_time, x87_steps_left;
     Runner *runner;
-    bool has_tripped, is_written;
+    bool has_tripped, is_touched;
 
     /* Breakpoints. */
     bool asks;
@@ -41,8 +42,7 @@ typedef struct Probes {
     bool (*fill_tlb)(void *, uint64_t, int, int, int, bool, uintptr_t);
     int64_t (*before_first_write)(void);
     uint64_t page, generation, span_count;
-    const Span *spans;
-    bool heeds_rewrites;
+    Span *spans;
     uint8_t old_size, old_bytes[WATCHED_BYTES];
     const uint8_t *watched;
     uint64_t saved_pages[SAVED_PAGE_PLACES];
@@ -66,7 +66,7 @@ static void reach_limit(Probes *probes)
 {
     probes->time--; /* the instruction has been counted, but will not begin */
     if (probes->watched && memcmp(probes->watched, probes->old_bytes, probes->old_size))
-        probes->is_written = true, cut_short(probes);
+        probes->is_touched = true, cut_short(probes);
     probes->watched = NULL;
     probes->limit = probes->deadline;
     if (probes->time >= probes->limit)

@@ -80,6 +80,17 @@ def test_signals_can_be_passed_on_or_withheld(build, gdb):
     assert "terminated with signal SIGTERM" in shown
 
 
+def test_watching_reads_and_accesses(build, gdb):
+    shown = gdb(
+        [build("orbit.c"), "t"],
+        *("rwatch huge", "continue", "backtrace 1", "delete", "awatch zero", "reverse-continue"),
+        *("reverse-continue", "backtrace 1", "delete", "awatch table[2]", "continue", "continue"),
+    )
+    assert lines_in(shown) == [line("second"), line("first")]
+    assert "Old value = 3.5\nNew value = -nan" in shown
+    assert re.search(r"table\[2\]\s+Value = -nan", shown)
+
+
 def test_running_again(build, gdb):
     commands = "break advance", "continue", "print n", "run a 7", "print n", "next", "step", "bt 1"
     shown = gdb([build("orbit.c"), "a", 5], *commands, target="extended-remote")

@@ -10,7 +10,7 @@ from emu87.debugger.step import Step, record
 from emu87.hook.gates import ALWAYS_OPEN, Gate
 from emu87.hook.probes import Probes, Tripwires
 from emu87.hook.processor import SavedState
-from emu87.hook.write_guard import WriteGuard
+from emu87.hook.write_guard import Watched, WriteGuard
 from emu87.isa.decoder import TWO_BYTE
 from emu87.isa.instruction import AX, DX, WAIT_NUMBER, Instruction
 from emu87.isa.table import OPCODES
@@ -54,8 +54,8 @@ class Lookout(NamedTuple):
     infinities: bool = False
     homes: tuple[Home, ...] = ()
     """An instruction changes what is there."""
-    heeds_rewrites: bool = False
-    """Or, in memory, stores what was there already."""
+    accesses: tuple[Watched, ...] = ()
+    """An instruction loads or stores there, whatever the value."""
 
 
 NOTHING = Lookout()
@@ -118,8 +118,8 @@ class Runner:
         return bool(self._state.has_tripped)
 
     @property
-    def is_written(self) -> bool:
-        return bool(self._state.is_written)
+    def is_touched(self) -> bool:
+        return bool(self._state.is_touched)
 
     @property
     def x87_steps_left(self) -> int:
@@ -134,6 +134,9 @@ class Runner:
     def guard_writes(self, before_first_write: Callable[[int], None]) -> WriteGuard:
         self._guard = WriteGuard(self.probes, before_first_write)
         return self._guard
+
+    def was_touched(self, watched: Watched) -> bool:
+        return bool(self._guard and self._guard.was_touched(watched))
 
     def poll(self) -> None:
         """Let the machine interrupt the program."""
@@ -165,7 +168,7 @@ class Runner:
                 has_met = (
                     has_met
                     or self.has_tripped
-                    or self.is_written
+                    or self.is_touched
                     or watched != self._watched(lookout)
                 )
         except Crash:
@@ -242,8 +245,9 @@ class Runner:
             isinstance(home, InCpu) and home.number not in masks for home in homes
         )
         if self._guard:
-            spans = [range(h.address, h.address + h.size) for h in homes if isinstance(h, InMemory)]
-            self._guard.watch(spans, lookout.heeds_rewrites)
+            places = (home for home in homes if isinstance(home, InMemory))
+            changes = (Watched(at, at + size, heeds_changes=True) for at, size, _ in places)
+            self._guard.watch([*changes, *lookout.accesses])
 
     def _watched(self, lookout: Lookout) -> list[object]:
         """What the CPU has, of what is looked for."""

@@ -20,6 +20,7 @@ from emu87.errors import Error
 from emu87.float80 import Float80
 from emu87.hook.gates import ANY_X87
 from emu87.hook.processor import Processor
+from emu87.hook.write_guard import Watched
 from emu87.isa.decoder import decode
 from emu87.isa.table import OPCODES
 
@@ -90,7 +91,22 @@ class Watchpoint:
         return f"{self.description}{part} changed\n  from {old}\n  to   {new}"
 
 
-StopPoint = Breakpoint | Catchpoint | Watchpoint
+@dataclass(eq=False)
+class Accesspoint:
+    """gdb's `rwatch` and `awatch`."""
+
+    watched: Watched
+    was_touched: Callable[[Watched], bool]
+    description: str = "accessed"
+
+    def bind(self, expressions: Expressions) -> None:
+        pass
+
+    def change(self) -> str | None:
+        return self.description if self.was_touched(self.watched) else None
+
+
+StopPoint = Breakpoint | Catchpoint | Watchpoint | Accesspoint
 
 
 class Hit(NamedTuple):
@@ -201,6 +217,7 @@ class StopPoints:
             "nan" in special_values,
             "inf" in special_values,
             tuple(point.home for point in self if isinstance(point, Watchpoint)),
+            tuple(point.watched for point in self if isinstance(point, Accesspoint)),
         )
 
     def before_instruction(self) -> list[Hit]:
@@ -235,7 +252,7 @@ class StopPoints:
         return [
             Hit(point, change)
             for point in self
-            if isinstance(point, Watchpoint) and (change := point.change())
+            if isinstance(point, Watchpoint | Accesspoint) and (change := point.change())
         ]
 
 

@@ -10,7 +10,7 @@ import click
 
 from emu87.debugger.commands.program_shell import ProgramShell
 from emu87.debugger.control.session import Session
-from emu87.debugger.control.stop_points import Breakpoint, StopPoint, Watchpoint
+from emu87.debugger.control.stop_points import Accesspoint, Breakpoint, StopPoint, Watchpoint
 from emu87.debugger.gdb import signals
 from emu87.debugger.gdb.connection import LONGEST_PACKET, Closed, Connection, escaped, unescaped
 from emu87.debugger.gdb.registers import Registers
@@ -18,6 +18,7 @@ from emu87.debugger.program.homes import InMemory
 from emu87.debugger.views.terminal import paragraph, printable, with_plain_rules
 from emu87.errors import Error
 from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.write_guard import Watched
 from emu87.machines.machine import Crash
 from emu87.machines.watchdog import Terminated
 
@@ -38,7 +39,8 @@ _PLAIN_ANSWERS = {
     "qSymbol::": _OK,
     "vCont?": "vCont;c;C;s;S;r",
 }
-_WRITE_WATCHPOINT = "2"
+_REASONS = {"0": "swbreak", "1": "hwbreak", "2": "watch", "3": "rwatch", "4": "awatch"}
+"""By the kind of a stop point."""
 
 Handler = Callable[..., str | None]
 _HANDLERS: list[tuple[re.Pattern[str], Handler]] = []
@@ -175,20 +177,27 @@ class Server:
 
     # Stop points.
 
-    @_answers(f"([Zz])([012]),{_HEX},{_HEX}(?:;.*)?")
+    @_answers(f"([Zz])([0-4]),{_HEX},{_HEX}(?:;.*)?")
     def _stop_point(self, action: str, kind: str, address: str, size: str) -> str:
-        key = kind, _address(address), int(size, 16)
+        key = _REASONS[kind], _address(address), int(size, 16)
         if action == "z":
             self._points.pop(key, None)
-        elif kind != _WRITE_WATCHPOINT:
-            self._points[key] = Breakpoint("", frozenset([key[1]]))
-        elif 0 < key[2] <= len(self._machine.memory.read_up_to(key[1], min(key[2], 1 << 30))):
-            self._points[key] = point = Watchpoint("", InMemory(*key[1:]))
-            point.bind(self.session.expressions)
         else:
-            return _FAILED
+            self._points[key] = self._new_point(*key)
         self.session.stop_points.unnumbered = list(self._points.values())
         return _OK
+
+    def _new_point(self, reason: str, address: int, size: int) -> StopPoint:
+        if reason.endswith("break"):
+            return Breakpoint("", frozenset([address]))
+        if not 0 < size <= len(self._machine.memory.read_up_to(address, min(size, 1 << 30))):
+            raise Error("there is no memory to watch")
+        if reason != "watch":
+            watched = Watched(address, address + size, True, heeds_stores=reason == "awatch")
+            return Accesspoint(watched, self.session.runner.was_touched)
+        point = Watchpoint("", InMemory(address, size))
+        point.bind(self.session.expressions)
+        return point
 
     @_answers("qRcmd,(.*)")
     def _monitor(self, digits: str) -> str:
@@ -257,11 +266,9 @@ class Server:
         if session.boundary:
             self._say([f"emu87: {session.boundary}"])
             return "replaylog:begin;"
-        for kind, address, _ in sorted(
-            (keys[hit.point] for hit in session.hits if hit.point in keys), reverse=True
-        ):
-            return {"0": "swbreak:;", "1": "hwbreak:;"}.get(kind, f"watch:{address:x};")
-        return ""
+        met = [keys[hit.point] for hit in session.hits if hit.point in keys]
+        watches = (f"{reason}:{address:x};" for reason, address, _ in met if "watch" in reason)
+        return next(watches, f"{met[0][0]}:;" if met else "")
 
     # Beginning again, and ending.
 

@@ -5,8 +5,9 @@ from emu87.debugger.control.runner import Lookout, Runner
 from emu87.debugger.origin import x87_flow
 from emu87.debugger.origin.cpu_flow import CpuInstruction
 from emu87.debugger.origin.spots import Spot, Store, special_kind
-from emu87.debugger.program.homes import InCpu, InMemory, InStack
+from emu87.debugger.program.homes import InCpu, InStack
 from emu87.debugger.step import Step
+from emu87.hook.write_guard import Watched
 
 _NEAR = 200
 """Within so many instructions a register's writer is sought, and further back only its change."""
@@ -41,7 +42,8 @@ class WriterSearch:
     def lookout(self) -> Lookout | None:
         store, number, byte, _ = self._spot
         if store is Store.MEMORY:
-            return Lookout(homes=(InMemory(self._spot.address, 1),), heeds_rewrites=True)
+            address = self._spot.address
+            return Lookout(accesses=(Watched(address, address + 1, heeds_stores=True),))
         if self._is_near or store is Store.VECTOR:
             return None
         return Lookout(homes=(InStack(number) if store is Store.STACK else InCpu(number, byte, 1),))
