@@ -73,8 +73,10 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, 
 
 def _if_unicorn_can_run(ctx: click.Context, _: click.Parameter, program: Path) -> Path:
     """The machines need Unicorn's insides, and on another Unicorn cannot even be imported."""
-    from emu87.hook.release import UnknownUnicorn, check_release
-
+    try:
+        from emu87.hook.release import UnknownUnicorn, check_release
+    except ImportError as error:
+        fail(f"Unicorn cannot be imported ({error}); run `pip install -U unicorn`", CANNOT_RUN)
     try:
         check_release()
         from emu87.hook.survey import surveyed_layout
