@@ -26,7 +26,7 @@ from emu87.hook.internals import (
 )
 from emu87.isa.decoder import TWO_BYTE, read_prefixes
 
-EQUAL, NOT_EQUAL = 8, 9
+EQUAL = 8
 """The conditions of `Kind.BRANCH_IF`."""
 
 _ESCAPE = 0x0F

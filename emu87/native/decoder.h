@@ -4,7 +4,7 @@
 #include "memory.h"
 
 enum { LONGEST_INSTRUCTION = 15 };
-enum { REX_B = 1, REX_X = 2, REX_R = 4, REX_W = 8, NO_SEGMENT = 6 };
+enum { REX_B = 1, REX_X = 2, REX_W = 8, NO_SEGMENT = 6 };
 enum { WAIT_BYTE = 0x9B, TWO_BYTE_ESCAPE = 0x0F, LOCK = 0xF0 };
 enum { NO_REGISTER = 16, NEXT_IP };
 

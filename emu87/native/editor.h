@@ -49,7 +49,7 @@ static Instruction read_x87(const Site *site, Reader *reader, const uint8_t *cod
     return (Instruction){
         .number = number,
         .pops = opcode.pops,
-        .traits = opcode.traits | (address->bits ? HAS_MEMORY : 0) | (is_wide ? IS_WIDE : 0),
+        .traits = opcode.traits | (is_wide ? IS_WIDE : 0),
         .segment = address->segment,
         .privilege_mode = privilege_mode(site->block->translation->hflags),
         .length = site->length,

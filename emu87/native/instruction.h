@@ -28,7 +28,7 @@ typedef struct {
     uint8_t pops;
     uint8_t traits;
 } Opcode;
-enum { IS_REAL = 1, WRITES_STI = 2, HAS_MEMORY = 4, IS_WIDE = 8 };
+enum { IS_REAL = 1, WRITES_STI = 2, IS_WIDE = 4 };
 
 /* It fits one constant of translated code, so nothing has to be kept beside a translation. */
 typedef struct {
