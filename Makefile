@@ -23,6 +23,7 @@ lint: .venv/installed
 
 bench: .venv/installed
 	$(BIN)/python benchmarks/measure.py
+	$(BIN)/python benchmarks/slow_paths.py
 	$(BIN)/python benchmarks/debugger.py
 
 programs:

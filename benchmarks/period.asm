@@ -164,6 +164,7 @@ divide_by_ten:                          ; DX:AX, a bit at a time, with the remai
 
 ; Nothing but output, with a write for each character. The result is their number.
 characters:
+        finit
         mov     word [count], 20000
         wait fild   word [count]
         mov     di, SHOWN

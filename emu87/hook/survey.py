@@ -47,7 +47,8 @@ _SAMPLE = bytes.fromhex(
     "480f44c1 0fa3c8 e000"  # cmovz rax, rcx; bt eax, ecx; loopne $ + 2
 )
 _KERNEL_MODE = 2
-_CPU_SIZE, _ENGINE_SIZE, _TRANSLATOR_SIZE = 0xA000, 0x3900, 0xA000
+_CPU_SIZE, _TRANSLATOR_SIZE = 0xA000, 0xB000
+_JUMP_BUFFERS, _JUMP_BUFFER_SIZES = 64, range(128, 512, 4)
 
 
 class Layout(NamedTuple):
@@ -218,8 +219,11 @@ class _Survey:
         self._uc.ctl_flush_tb()
         self._uc.ctl_request_cache(_CODE + len(_FAULTS))
         translator = self._engine().translator
-        words = self._read(c_size_t * (_TRANSLATOR_SIZE // 8 + 512), translator)
-        _require(self._handle.to_bytes(8, "little") in bytes(words), "the translator")
+        pieces = range(translator, translator + _TRANSLATOR_SIZE, 2048)  # its end is not known
+        words = (bytes(self._read(c_size_t * 256, piece)) for piece in pieces)
+        _require(
+            any(self._handle.to_bytes(8, "little") in part for part in words), "the translator"
+        )
         counts = self._read(Translator, translator)
         # No variable of this kind has been freed, so the new one comes last.
         new_variable = function("tcg_temp_new_internal", c_size_t, c_size_t, c_int, c_bool)
@@ -262,14 +266,15 @@ class _Survey:
 
     def _find_snapshot_level(self) -> int:
         """It follows a `sigjmp_buf` array, whose size and alignment are the host's."""
-        uc, start = self._uc, sizeof(EngineState) // 4
+        uc, level = self._uc, 1
         uc.ctl(unicorn.UC_CTL_CONTEXT_MODE, unicorn.UC_CTL_IO_WRITE, unicorn.UC_CTL_CONTEXT_MEMORY)
-        for offset in range(start * 4, 2 * _ENGINE_SIZE, 4096):
-            readings = []
-            for _ in range(2):
-                uc.context_save()
-                readings.append(self._read(c_int * 1024, self._handle + offset)[:])
-            for place, (before, after) in enumerate(zip(*readings, strict=True)):
-                if after == before + 1 == 2 * ((offset - start * 4) // 4096 + 1):
-                    return offset + 4 * place
+        uc.context_save()
+        for size in _JUMP_BUFFER_SIZES:
+            for gap in 32, 40, 48:
+                offset = sizeof(EngineState) + _JUMP_BUFFERS * size + gap
+                if self._read(c_int, self._handle + offset).value == level:
+                    uc.context_save()
+                    level += 1
+                    if self._read(c_int, self._handle + offset).value == level:
+                        return offset
         raise UnknownUnicorn("this Unicorn is not laid out as emu87 expects: snapshots differ")
