@@ -253,7 +253,7 @@ def history(code, bits, model, hooks, count, maps_in_hook):
 def test_random_programs_look_the_same_as_on_bare_unicorn(bits):
     rng = random.Random(f"{bits} {SCALE}")
     for _ in range(20 * SCALE):
-        while re.search("loopn?e", source := random_program(rng, bits)):
+        while re.search(r"loopn?e|set\w+ \[\w+patch", source := random_program(rng, bits)):
             pass  # bare Unicorn's flags are then a matter of luck
         code = nasm(source, bits)
         for round_ in range(4):

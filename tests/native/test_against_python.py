@@ -60,7 +60,7 @@ class Pair:
         self.engine = Engine(b"", bits, chip.name)
         self.engine["ebx"] = DATA
         self.engine.uc.hook_add(unicorn.UC_HOOK_INTR, lambda uc, *_: uc.emu_stop())
-        self.attached = self.engine.uc._emu87_coprocessor
+        self.attached = self.engine.uc._emu87_attachment
         self.attached.core.warns = False
         self.attached.core.observer = self._count_declined
         self.stacks = [
