@@ -1,6 +1,8 @@
 """The `emu87` command: finds the subcommand, and turns every failure into a line of text."""
 
+import atexit
 import errno
+import gc
 import io
 import os
 import sys
@@ -19,6 +21,7 @@ USAGE_ERROR = 2
 TIME_LIMIT = 124
 INTERRUPTED = 130
 CLOSED_PIPE = 141
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class LazyGroup(click.Group):
@@ -103,6 +106,9 @@ def cli() -> None:
 
 
 def main() -> None:
+    # Searching the modules for garbage, as they load and at exit, is a tenth of a short run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     if sys.stdout is None:  # it was closed before we started
         discard_output()
     elif isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":

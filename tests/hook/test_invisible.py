@@ -256,11 +256,13 @@ def test_random_programs_look_the_same_as_on_bare_unicorn(bits):
         while re.search(r"loopn?e|set\w+ \[\w+patch", source := random_program(rng, bits)):
             pass  # bare Unicorn's flags are then a matter of luck
         code = nasm(source, bits)
+        # After such a store bare Unicorn calls no memory hook again, where the Python engine does.
+        kinds = ["code", "block"] if re.search(r"fistp word \[\w+patch", source) else list(HOOKS)
         for round_ in range(4):
             part = sorted(CODE + rng.randrange(len(code)) for _ in range(2))
             hooks = [
                 (name, part if name != "memory" and rng.random() < 0.3 else (1, 0))
-                for name in rng.choices(list(HOOKS), k=round_)
+                for name in rng.choices(kinds, k=round_)
             ]
             setting = hooks, rng.choice((0, 0, 0, rng.randrange(3, 30))), rng.random() < 0.3
             bare, ours = (history(code, bits, model, *setting) for model in (None, "modern"))
