@@ -123,7 +123,7 @@ def _encodings(model: str, mnemonics: tuple[str, ...]) -> Sequence[list[int]]:
 
 def _instruction(random: Operands, chip: Chip, number: int, bits: int) -> Instruction:
     code = code_of(number)
-    has_two_sizes = OPCODES[number].memory in (ENVIRONMENT, STATE) and chip.layout_follows_cpu
+    has_two_sizes = OPCODES[number].memory.is_image and chip.layout_follows_cpu
     if has_two_sizes and random.random() < 0.5:
         code = bytes([OPERAND_SIZE]) + code
     instruction = decode(code.ljust(LONGEST_INSTRUCTION, b"\0"), bits)
@@ -162,7 +162,7 @@ def _words(random: Operands, chip: Chip, opcode: Opcode, may_trap: bool) -> tupl
 def _registers(random: Operands, instruction: Instruction) -> list[tuple[int, bool]]:
     """The contents of each, and whether it is in use. Bystanders are plain, which packs well."""
     opcode = instruction.opcode
-    if opcode.memory in (ENVIRONMENT, STATE):
+    if opcode.memory.is_image:
         return [(random.extended(), random.random() < 0.7) for _ in REGISTERS]
     depth = 8 if random.random() < 0.06 else random.randint(2, 4)
     registers = [(from_integer(i), True) if i < depth else (0, False) for i in range(8)]

@@ -38,7 +38,7 @@ from emu87.conformance.vector import REGISTERS, is_empty
 from emu87.float80 import Float80
 from emu87.ieee754.value import Float, Value
 from emu87.isa import eflags
-from emu87.isa.instruction import ENVIRONMENT, M80FP, STATE, MemoryType
+from emu87.isa.instruction import M80FP, STATE, MemoryType
 
 Parts = dict[int, str]
 """The names of a field's bits, by mask."""
@@ -134,7 +134,7 @@ def _real_parts(kind: MemoryType) -> Parts:
 
 def _memory_parts(case: Case) -> Parts:
     kind, width = case.opcode.memory, case.layout.field_bits
-    if kind in (ENVIRONMENT, STATE):
+    if kind.is_image:
         parts = {0xFFFF: "control word", 0xFFFF << 2 * width: "tag word"}
         parts |= {mask << width: name for mask, name in _STATUS.items()}
         if kind is STATE:

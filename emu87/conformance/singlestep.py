@@ -34,9 +34,7 @@ from emu87.isa.decoder import LOCK, OPERAND_SIZE, decode
 from emu87.isa.disassembler import disassemble
 from emu87.isa.eflags import ARITHMETIC_FLAGS
 from emu87.isa.instruction import (
-    ENVIRONMENT,
     SEGMENT_NAMES,
-    STATE,
     Address,
     Form,
     Instruction,
@@ -223,7 +221,7 @@ def _take_trap(trap: str, before: _Cpu, after: _Cpu) -> Json:
 def _in_real_mode(vector: Vector) -> Instruction:
     """The same ESC and ModRM bytes, and the same size of save image, in 16-bit code."""
     case = Case(vector)
-    is_wide_image = case.opcode.memory in (ENVIRONMENT, STATE) and case.layout.wide
+    is_wide_image = case.opcode.memory.is_image and case.layout.wide
     prefixes = bytes([LOCK] * case.instruction.locked + [OPERAND_SIZE] * is_wide_image)
     instruction = decode(prefixes + code_of(case.instruction.number) + _DISPLACEMENT, 16)
     assert instruction

@@ -39,6 +39,10 @@ class MemoryType(NamedTuple):
     """In bytes; 0 where it depends on the layout of the save image."""
     real: Format | None = None
 
+    @property
+    def is_image(self) -> bool:
+        return self in (ENVIRONMENT, STATE)
+
 
 M32FP = MemoryType("m32fp", 4, binary32)
 M64FP = MemoryType("m64fp", 8, binary64)

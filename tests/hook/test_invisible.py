@@ -6,6 +6,7 @@ EMU87_TEST_SCALE multiplies the number of random programs, for a long run.
 import ctypes
 import gc
 import os
+import platform
 import random
 import re
 import signal
@@ -27,6 +28,9 @@ from tests.hook.test_drop_in import failure_of, record, with_and_without
 pytestmark = pytest.mark.usefixtures("either_way")
 SCALE = int(os.environ.get("EMU87_TEST_SCALE", "1"))
 ELSEWHERE = 0xA000
+BEYOND_BARE_UNICORN = r"loopn?e|set\w+ \[\w+patch"  # its flags are then a matter of luck
+if platform.machine() in ("aarch64", "arm64"):
+    BEYOND_BARE_UNICORN += "|rol [^;]*, cl"  # which can kill it there
 SQUARE_ROOT_OF_MINUS_1 = "fld1; fchs; mov ecx, 0x2000000; again: loop again; fsqrt"
 
 
@@ -253,8 +257,8 @@ def history(code, bits, model, hooks, count, maps_in_hook):
 def test_random_programs_look_the_same_as_on_bare_unicorn(bits):
     rng = random.Random(f"{bits} {SCALE}")
     for _ in range(20 * SCALE):
-        while re.search(r"loopn?e|set\w+ \[\w+patch", source := random_program(rng, bits)):
-            pass  # bare Unicorn's flags are then a matter of luck
+        while re.search(BEYOND_BARE_UNICORN, source := random_program(rng, bits)):
+            pass
         code = nasm(source, bits)
         # After such a store bare Unicorn calls no memory hook again, where the Python engine does.
         kinds = ["code", "block"] if re.search(r"fistp word \[\w+patch", source) else list(HOOKS)

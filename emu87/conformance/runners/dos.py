@@ -7,7 +7,6 @@ from emu87.chips import CHIPS
 from emu87.conformance.frames import NARROW
 from emu87.conformance.runners.records import Runner
 from emu87.conformance.vector import INVALID_OPCODE, Vector, code_of, instruction_of
-from emu87.isa.instruction import ENVIRONMENT, STATE
 from emu87.machines.x86 import NOP
 
 _DIGIT_FIELD, _AT_BX = 0x738, 0x07
@@ -16,8 +15,7 @@ _DIGIT_FIELD, _AT_BX = 0x738, 0x07
 def _code_for_8086(vector: Vector) -> bytes | None:
     """Two bytes with the operand at [BX], or None if a PC in real mode cannot be asked."""
     instruction, initial = instruction_of(vector), vector.initial
-    is_image = instruction.opcode.memory in (ENVIRONMENT, STATE)
-    if instruction.locked or (is_image and instruction.wide):
+    if instruction.locked or (instruction.opcode.memory.is_image and instruction.wide):
         return None
     # Emulators give up at an invalid opcode, and a pending exception stalls an 8087 for ever.
     if vector.trap or initial.status & ~initial.control & EXCEPTIONS:
