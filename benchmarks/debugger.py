@@ -93,7 +93,9 @@ def main(chosen: list[str]) -> None:
         for name, rounds in ROUNDS.items():
             if chosen and name not in chosen:
                 continue
-            kernel = Kernel(name, max(rounds // shrink, 1), Path(folder))
+            # Under the debugger, Python serves each of its calls.
+            rounds = 1 if name == "characters" else max(rounds // shrink, 1)
+            kernel = Kernel(name, rounds, Path(folder))
             launch = kernel.launch._replace(**streams)
             base = least(run, launch)
             times = [least(proceed, launch, commands) for commands in STOP_POINTS.values()]
