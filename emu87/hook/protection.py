@@ -23,12 +23,11 @@ def check_protection(cpu: Processor, on_begin: Callable[[], None]) -> None:
     """From the first write to a control register, so that real-mode programs pay nothing."""
     editor = cpu.editor
 
-    def begin() -> bool:
+    def begin() -> None:
         editor.remove(waiting)
         editor.add(_check_port, [*_PORT_IN_CODE, *_PORT_IN_DX])
         editor.add(_check_stack, [_IRET])
         on_begin()
-        return True
 
     waiting = cpu.intercept(
         [_WRITE_CONTROL_REGISTER, _TABLE_GROUP],
