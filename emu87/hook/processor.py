@@ -53,6 +53,7 @@ _MODES = {16: unicorn.UC_MODE_16, 32: unicorn.UC_MODE_32, 64: unicorn.UC_MODE_64
 _ROOM_FOR_TRANSLATIONS = 128 << 20
 _FXSAVE_SIZE = 512
 _BEYOND_REAL_MODE = 0x110000
+_PRESENT, _TABLE_KIND = 0x01, 0x81  # the other bit makes it one large page
 
 
 class SavedState(NamedTuple):
@@ -158,6 +159,13 @@ class Processor(GuestCpu):
         found: int = look_up(self.engine.fields.cpu, linear & -PAGE_SIZE, byref(c_uint64()))
         registers[0], state.address_mask = saved
         return None if found < 0 else found & -PAGE_SIZE | linear % PAGE_SIZE
+
+    def guests_page_tables(self) -> list[int]:
+        """The physical pages of those that it has made itself, in the 80386's format."""
+        if not (self._delivery and (root := self.control_registers[3] & -PAGE_SIZE)):
+            return []
+        entries = memoryview(self.uc.mem_read(root, PAGE_SIZE)).cast("I")
+        return [root, *(entry & -PAGE_SIZE for entry in entries if entry & _TABLE_KIND == _PRESENT)]
 
     def forget_code(self, start: int, end: int) -> None:
         """Drop the translations of these bytes, which lie in one page."""

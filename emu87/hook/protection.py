@@ -1,4 +1,4 @@
-"""Edits that add those checks of protected mode which Unicorn leaves out and DOS extenders use."""
+"""Edits that add to Unicorn's protected mode what DOS extenders find missing or wrong in it."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,7 @@ from emu87.isa.instruction import DX, SP, SS
 
 _WRITE_CONTROL_REGISTER, _TABLE_GROUP, _LMSW = TWO_BYTE + 0x22, TWO_BYTE + 0x01, 6
 _PORT_IN_CODE, _PORT_IN_DX = range(0xE4, 0xE8), (*range(0x6C, 0x70), *range(0xEC, 0xF0))
-_IRET = 0xCF
+_IRET, _FAR_TRANSFERS = 0xCF, (0x9A, 0xEA, 0xFF)
 _IO_LEVEL_SHIFT = 12
 _IS_BIG, _EXPANDS_DOWN = 1 << 22, 1 << 10  # in `Segment.flags`
 _NOT_ABOVE = 12  # a condition of `Kind.BRANCH_IF`
@@ -27,6 +27,9 @@ def check_protection(cpu: Processor, on_begin: Callable[[], None]) -> None:
         editor.remove(waiting)
         editor.add(_check_port, [*_PORT_IN_CODE, *_PORT_IN_DX])
         editor.add(_check_stack, [_IRET])
+        editor.add(Site.settle_flags, [_IRET])  # a task that it leaves has them saved
+        if not cpu.coprocessor.fast_path:
+            editor.add(_keep_flags_of_tasks, _FAR_TRANSFERS)
         on_begin()
 
     waiting = cpu.intercept(
@@ -34,6 +37,21 @@ def check_protection(cpu: Processor, on_begin: Callable[[], None]) -> None:
         begin,
         lambda site: site.opcode != _TABLE_GROUP or site.operands[0] >> 3 & 7 == _LMSW,
     )
+
+
+def _keep_flags_of_tasks(site: Site) -> None:
+    """Unicorn notes how the flags are computed only after a far JMP or CALL.
+
+    In a switch of tasks, that saves wrong flags for the old one and spoils those of the new.
+    """
+    if site.calls("helper_ljmp_protected") or site.calls("helper_lcall_protected"):
+        lazy_operation = site.block.variable(CpuState.lazy_operation.offset)
+        late = [
+            op for op in site.work if (op.kind, op.arguments[0]) == (Kind.SET_32, lazy_operation)
+        ]
+        site.settle_flags()
+        for op in late:
+            site.block.remove(op)
 
 
 def _check_port(site: Site) -> None:

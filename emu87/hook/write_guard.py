@@ -48,6 +48,8 @@ class WriteGuard:
         """The next store to any page is its first again."""
         self._state.generation += 1
         self._written.clear()
+        for page in self._cpu.guests_page_tables():  # the CPU marks their entries with no store
+            self._before_first_write(page)
         self._empty_tlb()
 
     def watch(self, spans: Sequence[Watched]) -> None:

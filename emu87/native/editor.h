@@ -100,6 +100,20 @@ static void edit_x87(Site *site, Reader reader, const uint8_t *code)
     remove_fpu_work(site);
 }
 
+/* The twin of the same in hook/protection.py. Extenders rewrite their far jumps as they run. */
+static void keep_flags_of_tasks(Site *site)
+{
+    const Runner *runner = site->block->runner;
+    Op *op = find_call(site, runner->library.helper_ljmp_protected);
+    if (!op && !(op = find_call(site, runner->library.helper_lcall_protected)))
+        return;
+    settle_flags(site);
+    while (op != site->end)
+        op = op->kind == SET_32 && op->arguments[0] == runner->lazy_operation
+                 ? remove_op(site->block, op)
+                 : op->next;
+}
+
 /* Copies a block's code, and notes where it lies. Unicorn has just read it, so the TLB knows. */
 static void read_code(Runner *runner, const Translation *translation, uint8_t *code)
 {
@@ -173,6 +187,8 @@ static int edit_block(Runner *runner, const void *other_key)
             continue;
         }
         block.has_waited &= !find_call(&site, NULL);
+        if (runner->delivering_cpu && translation->hflags & PROTECTED)
+            keep_flags_of_tasks(&site);
         if (runner->takes_stores)
             take_stores(&site);
         if (runner->takes_stores && reader.next == own_code)

@@ -186,6 +186,8 @@ typedef enum { KINDS(AS_KIND) } Kind;
     X(void, raise_exception_err, CpuState *, int, int)                                             \
     X(void, helper_raise_interrupt, CpuState *, int, int)                                          \
     X(void, x86_cpu_do_interrupt, void *)                                                          \
+    X(void, helper_ljmp_protected, void) \
+    X(void, helper_lcall_protected, void) \
     X(void, helper_lcall_real, void)                                                               \
     X(void, helper_iret_real, void)                                                                \
     X(void, helper_lookup_tb_ptr, void)                                                            \

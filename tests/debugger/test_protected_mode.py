@@ -59,6 +59,13 @@ def test_going_back_undoes_paged_stores_and_the_switch_itself(program, debug):
     assert f"=> {STORE}" in shell("continue")
 
 
+def test_going_back_undoes_the_marks_in_the_page_tables(program, debug):
+    shell = debug(program)
+    shell(f"break {STORE}", "continue", "step")
+    assert "0x280067" in shell("print/x *(int*)es:201C00")
+    assert "0x280007" in shell("back", "print/x *(int*)es:201C00")
+
+
 def test_a_watchpoint_keeps_its_place_in_real_mode(program, debug):
     shell = debug(program)
     shell(f"break {WORK}", "continue", "watch es:300000")

@@ -12,6 +12,7 @@ from emu87.hook.interrupt_window import InterruptWindow
 from emu87.hook.vectors import DIVIDE_ERROR, GENERAL_PROTECTION, MATH_FAULT, SINGLE_STEP
 from emu87.machines.dos.allowances import mend_crt_calibration
 from emu87.machines.dos.bios import firmware
+from emu87.machines.dos.bios.ticks import TIMER
 from emu87.machines.dos.hardware import timer
 from emu87.machines.dos.hardware.memory import PcMemory
 from emu87.machines.dos.pc import Pc
@@ -119,6 +120,7 @@ class DosMachine(Machine):
     def software_interrupt(self, vector: int) -> None:
         if self._is_in_rom_handler(vector, self.cpu.linear_ip - INT_LENGTH):
             # A handler has chained to ours, which wants the state of the original caller.
+            self.irreversible_events += vector == TIMER  # a replay would count ticks anew
             self._registers.leave_handler()
             serve(self._pc, vector)
             return

@@ -174,6 +174,36 @@ def test_a_task_gate_serves_page_faults_of_code_and_of_the_x87(pc):
     assert machine.run(10) == 42
 
 
+@pytest.mark.parametrize("there, back", [("jmp", "jmp TASK:0"), ("call", "iretd")])
+def test_each_task_keeps_its_own_flags(pc, there, back):
+    source = f"""
+        mov dword [OTHER_TSS + 20h], other
+        mov dword [OTHER_TSS + 24h], 83h
+        mov dword [OTHER_TSS + 38h], 0A000h
+        mov word [OTHER_TSS + 4Ch], CODE
+        mov word [OTHER_TSS + 50h], DATA
+        mov word [OTHER_TSS + 54h], DATA
+        mov al, 0FFh
+        add al, 1
+        {there} OTHER_TASK:0
+        lahf
+        xor ah, 57h
+        or ah, [errors]
+        mov al, [OTHER_TSS + 24h]
+        xor al, 46h
+        or al, ah
+        finish al
+    other:
+        lahf
+        xor ah, 83h
+        mov [errors], ah
+        xor eax, eax
+        {back}
+    errors: db 0FFh
+    """
+    assert code_of(pc, source) == 0
+
+
 def test_a_fault_in_delivery_is_a_double_fault(pc):
     source = "gate 8, double\nxor ecx, ecx\ndiv ecx\ndouble:\nfinish 8"
     assert code_of(pc, source) == 8

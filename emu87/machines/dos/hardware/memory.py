@@ -54,10 +54,9 @@ class PcMemory(Memory):
         return super().read(address, size)
 
     def read_up_to(self, address: int, size: int) -> bytes:
-        """A mere look must not load the adapter's latches."""
-        if address < PLANES.stop:
-            size = min(size, max(PLANES.start - address, 0))
-        return super().read_up_to(address, size)
+        """A mere look must not load the adapter's latches, and finds nothing on the empty bus."""
+        end = PLANES.start if address < PLANES.stop else len(self.ram)
+        return super().read_up_to(address, min(size, max(end - address, 0)))
 
     def write(self, address: int, data: bytes) -> None:
         if self.before_write:
