@@ -16,7 +16,7 @@ VIDEO, SYSTEM, DOS = 0x10, 0x15, 0x21
 class Service(NamedTuple):
     handler: Handler
     is_reversible: bool
-    """It changes nothing but registers and memory."""
+    """It changes nothing but registers and memory, and a replay would give the same answer."""
 
 
 class Services(dict[Call, Service]):

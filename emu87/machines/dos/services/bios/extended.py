@@ -28,19 +28,19 @@ def _offered(pc: Pc) -> int:
     return 0 if pc.xms.is_in_charge else pc.board.memory.extended_size // KIB
 
 
-@serves(SYSTEM, 0x88, reversible=True)
+@serves(SYSTEM, 0x88)
 def extended_memory_size(pc: Pc, r: Registers) -> None:
     r.ax, r.carry = min(_offered(pc), _MOST_IN_AX), False
 
 
-@serves(SYSTEM, 0xE8, 0x01, reversible=True)
+@serves(SYSTEM, 0xE8, 0x01)
 def large_memory_size(pc: Pc, r: Registers) -> None:
     r.ax = r.cx = min(_offered(pc), _BELOW_16_MIB)
     r.bx = r.dx = (_offered(pc) - r.ax) // 64
     r.carry = False
 
 
-@serves(SYSTEM, 0xE8, 0x20, reversible=True)
+@serves(SYSTEM, 0xE8, 0x20)
 def memory_map(pc: Pc, r: Registers) -> None:
     regions = (0, layout.END_OF_RAM << 4), (MEGABYTE, _offered(pc) * KIB)
     r.carry = r.edx != _MAP_SIGNATURE or r.ebx >= len(regions)

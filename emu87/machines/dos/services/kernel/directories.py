@@ -64,7 +64,7 @@ def change_directory(pc: Pc, r: Registers) -> None:
     pc.drive.current = pc.drive.check_directory(pc.place_at(r.ds_dx))
 
 
-@serves(DOS, 0x47, reversible=True)
+@serves(DOS, 0x47)
 def current_directory(pc: Pc, r: Registers) -> None:
     check_drive(r.dl)
     pc.memory.write(r.ds_si, b"\\".join(pc.drive.current.parts)[:63] + b"\0")

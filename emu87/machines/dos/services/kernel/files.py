@@ -132,7 +132,7 @@ def set_timestamp(pc: Pc, r: Registers) -> None:
 @serves(DOS, 0x5C, reversible=True)
 @serves(DOS, 0x68, reversible=True)
 @serves(DOS, 0x6A, reversible=True)
-@serves(DOS, _IOCTL, 0x0A, reversible=True)
+@serves(DOS, _IOCTL, 0x0A)
 def describe_local_file(pc: Pc, r: Registers) -> None:
     """Locking and committing need no more: nobody shares a file, and nothing is buffered."""
     information = pc.handles[r.bx].information
@@ -148,7 +148,7 @@ def set_handle_count(pc: Pc, r: Registers) -> None:
         pc.handles.place_table(psp, Far(0, block.segment), table.ljust(wanted, bytes([UNUSED])))
 
 
-@serves(DOS, _IOCTL, 0x00, reversible=True)
+@serves(DOS, _IOCTL, 0x00)
 def get_device_information(pc: Pc, r: Registers) -> None:
     r.ax = r.dx = pc.handles[r.bx].information
 

@@ -97,7 +97,7 @@ def free(pc: Pc, r: Registers) -> None:
     r.ax = _SUCCESS
 
 
-@serves(XMS_CALL, 0x0B, reversible=True)
+@serves(XMS_CALL, 0x0B)
 def move(pc: Pc, r: Registers) -> None:
     length, *ends = _MOVE.unpack(pc.memory.read(r.ds_si, _MOVE.size))
     source = _end_of_move(pc, length, Failure.INVALID_SOURCE_HANDLE, *ends[:2])
@@ -140,8 +140,8 @@ def unlock(pc: Pc, r: Registers) -> None:
     r.ax = _SUCCESS
 
 
-@serves(XMS_CALL, 0x0E, reversible=True)
-@serves(XMS_CALL, 0x8E, reversible=True)
+@serves(XMS_CALL, 0x0E)
+@serves(XMS_CALL, 0x8E)
 def describe_block(pc: Pc, r: Registers) -> None:
     block, free_handles = pc.xms.find(r.dx), HANDLE_COUNT - len(pc.xms.blocks)
     if r.ah & _WIDE:
