@@ -11,6 +11,7 @@ from pathlib import Path
 import click
 import pytest
 
+from emu87 import native
 from emu87.cli import cli
 from tests.tools import find_gdb, require_compiler
 
@@ -45,9 +46,11 @@ def shell(tmp_path):
     )
 
 
-def skip_without_tool(command):
+def skip_unless_it_can_run(command):
     if command.startswith("gcc -m32"):
         require_compiler(".c", "-m32")
+    if "examples/energy.c" in command and not native.is_in_use():
+        pytest.skip("its million rounds take minutes on the Python engine")
     if command.startswith("gdb ") and find_gdb() != "gdb":
         pytest.skip("gdb for x86 is not installed")
 
@@ -57,7 +60,7 @@ def test_shell_examples(page, shell):
     for block in blocks(page, "console"):
         for example in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
             command, _, expected = example.replace("\\\n", "").partition("\n")
-            skip_without_tool(command)
+            skip_unless_it_can_run(command)
             output = shell(command).stdout
             flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
             assert doctest.OutputChecker().check_output(expected, output, flags), command + output

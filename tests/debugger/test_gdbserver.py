@@ -151,3 +151,10 @@ def test_a_port_that_is_taken(emu87, listening):
         2,
         f"emu87: cannot listen on port {port}",
     )
+
+
+def test_a_first_packet_that_gdb_has_repeated_is_answered_once():
+    packets = b"+" + 3 * b"$qAttached#8f" + b"+$qC#b4"
+    server = command_line("gdbserver", "sample:unnormal")
+    answers = subprocess.run(server, input=packets, capture_output=True, timeout=60).stdout
+    assert answers == b"+$0#30+$QC1#c5"

@@ -47,6 +47,8 @@ class Connection:
             self._received = interrupt + dollar + rest
             if packet := _PACKET.search(self._received):
                 self._received = interrupt + self._received[packet.end() :]
+                if not self._last_sent:  # gdb repeats its first packet while a slow host starts us
+                    self._received = self._received.replace(packet[0], b"")
                 is_sound = packet[2].lower() == _checksum(packet[1])
                 if self.acknowledges:
                     self._write(b"+" if is_sound else b"-")
