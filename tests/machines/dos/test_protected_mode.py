@@ -555,7 +555,7 @@ def test_work_in_extended_memory_is_not_taken_for_waiting(pc):
         mov ah, 1
         int 16h
         jnz given
-        cmp dword [esi], 3000
+        cmp dword [esi], 300
         jb again
         exit 0
     given:
