@@ -21,6 +21,7 @@ def gdb(tmp_path):
         script = [f"target {server if arguments else target}", *commands]
         # gdb must look for debug information on this host alone.
         options = ["-nx", "-batch", "-iex", "set debuginfod enabled off"]
+        options += "-iex", "set remotetimeout 60"
         options += (word for command in script for word in ("-ex", command))
         streams = {
             "stdin": subprocess.DEVNULL,
@@ -135,7 +136,7 @@ def test_ctrl_c_and_bad_packets(assemble, listening):
         client.sendall(b"noise$g#00")
         assert client.recv(1) == b"-"
         assert ask(b"c", after=b"\x03").startswith(b"T02")
-        assert ask(b"p0") != b"00000000"
+        assert re.fullmatch(rb"(?!0{8})[0-9a-f]{8}", ask(b"p0"))
         assert (ask(b"X100,2:}\x03}]"), ask(b"m100,2")) == (b"OK", b"237d")
         for refused in b"m7fff0000,4", b"mffffffffffffffff,1", b"p99", b"P0=zz", b"M0,2:00":
             assert ask(refused) == b"E01"
