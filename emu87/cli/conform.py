@@ -89,7 +89,7 @@ def command(
       emu87 conform --target unicorn --junit unicorn.xml
       testfloat_gen -rmin extF80_div | emu87 conform --testfloat extF80_div-rmin
     """
-    from emu87.conformance.reading import STANDARD_INPUT, find_files
+    from emu87.conformance.finding import STANDARD_INPUT, find_files
     from emu87.conformance.scoring import reports
     from emu87.conformance.scoring.trial import Trial
     from emu87.conformance.suites import Selection, parts_of

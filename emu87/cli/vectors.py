@@ -184,7 +184,7 @@ def _chosen(
     paths: tuple[Path, ...],
 ) -> "Iterator[Vector]":
     """`default` is the model for the bundled suite."""
-    from emu87.conformance.reading import find_files
+    from emu87.conformance.finding import find_files
     from emu87.conformance.suites import Selection, selected
 
     chip = chip or (None if paths else default)

@@ -1,8 +1,7 @@
-"""From files and folders to batches of lines, and from those to vectors."""
+"""From files to batches of lines, and from those to vectors."""
 
 import gzip
 import io
-import os
 import sys
 import zlib
 from collections.abc import Iterable, Iterator
@@ -13,14 +12,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from emu87.chips import MODERN
 from emu87.conformance import jsonl, testfloat
+from emu87.conformance.finding import STANDARD_INPUT, is_json
 from emu87.conformance.runners.dos import DOS
 from emu87.conformance.runners.linux import LINUX
-from emu87.conformance.runners.records import (
-    RESULTS_NAME,
-    SIGNATURE_SIZE,
-    VECTORS_NAME,
-    read_results,
-)
+from emu87.conformance.runners.records import SIGNATURE_SIZE, read_results
 from emu87.conformance.vector import State, Vector
 from emu87.errors import Error
 from emu87.files import read_lines
@@ -28,13 +23,10 @@ from emu87.files import read_lines
 if TYPE_CHECKING:
     from _typeshed import SupportsRead, WriteableBuffer
 
-STANDARD_INPUT = Path("-")
-
 _BATCH_SIZE = 500
 _LONGEST_LINE = 1 << 14
 _GZIP_MAGIC = b"\x1f\x8b"
 _RUNNERS = {runner.signature: runner for runner in (DOS, LINUX)}
-_RUNNERS_FILES = (VECTORS_NAME, DOS.program_name, LINUX.program_name)
 
 
 class Saved(NamedTuple):
@@ -79,57 +71,11 @@ class Batch(NamedTuple):
             yield Entry(place, vector, saved)
 
 
-class Found(NamedTuple):
-    files: list[Path]
-    passed_over: int
-    """How many files in folders are not named like vectors."""
-
-
-def find_files(paths: Iterable[Path]) -> Found:
-    files, passed_over = [], 0
-    for path in paths:
-        if path == STANDARD_INPUT or not path.is_dir():
-            if path != STANDARD_INPUT:
-                path.stat()  # a missing file is better reported before a long run than after it
-            files.append(path)
-            continue
-        inside = sorted(_walk(path))
-        chosen = [file for file in inside if _is_named_like_vectors(file.name)]
-        if not chosen:
-            kinds = f"*.jsonl, TestFloat output for the x87 or {RESULTS_NAME}"
-            raise Error(f"{path} holds no vector files ({kinds})")
-        files += chosen
-        passed_over += sum(file.name not in _RUNNERS_FILES for file in inside) - len(chosen)
-    return Found(files, passed_over)
-
-
-def _walk(folder: Path) -> Iterator[Path]:
-    def refuse(error: OSError) -> None:
-        raise error
-
-    for parent, folders, names in os.walk(folder, onerror=refuse):
-        folders[:] = (name for name in folders if not name.startswith("."))
-        yield from (Path(parent, name) for name in names if not name.startswith("."))
-
-
-def _is_named_like_vectors(name: str) -> bool:
-    is_testfloat = testfloat.function_in(name) in testfloat.FUNCTIONS
-    return is_testfloat or _is_json(name) or _plain(name) == RESULTS_NAME.lower()
-
-
-def _is_json(name: str) -> bool:
-    return _plain(name).endswith((".jsonl", ".ndjson"))
-
-
-def _plain(name: str) -> str:
-    return name.lower().removesuffix(".gz")
-
-
 def read_batches(files: Iterable[Path], testfloat_title: str | None = None) -> Iterator[Batch]:
     for path in files:
         origin = "standard input" if path == STANDARD_INPUT else str(path)
         name = origin if path == STANDARD_INPUT else path.name
-        title = "" if _is_json(name) else testfloat_title or name
+        title = "" if is_json(name) else testfloat_title or name
         lines = _read_lines(path, origin)
         while batch := list(islice(lines, _BATCH_SIZE)):
             yield Batch(origin, title, batch)

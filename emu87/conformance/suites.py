@@ -10,7 +10,8 @@ from emu87.alu.extended import normalised
 from emu87.chips import CHIPS, MODERN, Chip, find_chip
 from emu87.conformance.case import Case
 from emu87.conformance.families import REMAINDERS
-from emu87.conformance.reading import Batch, Entry, find_files, read_batches
+from emu87.conformance.finding import find_files
+from emu87.conformance.reading import Batch, Entry, read_batches
 from emu87.conformance.vector import OWN_MODEL, Vector, instruction_of
 
 SUITE = Path(__file__).with_name("suite")

@@ -2,6 +2,8 @@
 
 from functools import cache
 
+PAGE_SIZE = 0x1000
+
 
 class Abandoned(Exception):
     """A memory access faulted, or a hook stopped the run. Unicorn knows which."""

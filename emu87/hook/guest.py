@@ -9,7 +9,7 @@ from typing import Any
 from unicorn import UC_ERR_EXCEPTION, UC_HOOK_TLB_FILL, UC_PROT_EXEC, UC_PROT_READ, UC_PROT_WRITE
 from unicorn.x86_const import UC_X86_REG_MXCSR
 
-from emu87.hook.accesses import Abandoned, pieces
+from emu87.hook.accesses import PAGE_SIZE, Abandoned, pieces
 from emu87.hook.control_registers import PAGING, PROTECTION_ENABLE
 from emu87.hook.engine import Engine
 from emu87.hook.internals import CODE_64, FLAGS_COMPUTED, SSE_FLAGS, code_bits, function
@@ -17,7 +17,6 @@ from emu87.isa.decoder import LONGEST_INSTRUCTION
 from emu87.isa.eflags import ARITHMETIC_FLAGS, VIRTUAL_8086
 from emu87.isa.instruction import AX, CS, FS
 
-PAGE_SIZE = 0x1000
 _ALWAYS_SET, _DIRECTION = 0x002, 0x400  # in EFLAGS
 
 

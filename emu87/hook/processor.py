@@ -14,6 +14,7 @@ from unicorn.x86_const import UC_X86_REG_CR3, UC_X86_REG_FPCW
 from emu87.chips import Chip
 from emu87.errors import Error
 from emu87.hook import simd
+from emu87.hook.accesses import PAGE_SIZE
 from emu87.hook.blocks import Site
 from emu87.hook.control_registers import (
     ADDRESS_EXTENSION,
@@ -27,7 +28,7 @@ from emu87.hook.coprocessor import Coprocessor
 from emu87.hook.delivery import Cause, Delivery, Event
 from emu87.hook.editor import LEAVE, STAY, Edit, Editor
 from emu87.hook.engine import Engine
-from emu87.hook.guest import PAGE_SIZE, GuestCpu
+from emu87.hook.guest import GuestCpu
 from emu87.hook.internals import (
     INTERRUPT_SHADOW,
     PROTECTED,

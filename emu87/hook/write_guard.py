@@ -8,8 +8,8 @@ from typing import NamedTuple
 from unicorn import UC_HOOK_MEM_READ, UC_HOOK_MEM_WRITE, Uc
 
 from emu87.errors import Error
+from emu87.hook.accesses import PAGE_SIZE
 from emu87.hook.callbacks import Callback
-from emu87.hook.guest import PAGE_SIZE
 from emu87.hook.internals import CpuTail, function, function_address
 from emu87.hook.probe_state import Span
 from emu87.hook.probes import Probes

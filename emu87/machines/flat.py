@@ -5,7 +5,7 @@ from unicorn import UC_HOOK_INSN, x86_const
 from emu87.chips import MODERN
 from emu87.errors import Error
 from emu87.float80 import Float80
-from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.accesses import PAGE_SIZE
 from emu87.isa.instruction import AX
 from emu87.machines.launch import Launch
 from emu87.machines.machine import Machine

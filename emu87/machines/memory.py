@@ -5,7 +5,7 @@ from collections.abc import Callable
 from unicorn import Uc, UcError
 
 from emu87.errors import Error
-from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.accesses import PAGE_SIZE
 
 
 def page_floor(address: int) -> int:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from emu87.debugger.control.journal import Journal, Pages
 from emu87.debugger.control.runner import Moment, Runner
-from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.accesses import PAGE_SIZE
 
 _MOST_BYTES = 256 << 20
 _MOMENT_BYTES = 7_000

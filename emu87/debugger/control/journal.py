@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from emu87.debugger.control.runner import Runner
-from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.accesses import PAGE_SIZE
 from emu87.machines.memory import BadAddress, page_floor
 
 Pages = dict[int, bytes]

@@ -17,7 +17,7 @@ from emu87.debugger.gdb.registers import Registers
 from emu87.debugger.program.homes import InMemory
 from emu87.debugger.views.terminal import paragraph, printable, with_plain_rules
 from emu87.errors import Error
-from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.accesses import PAGE_SIZE
 from emu87.hook.write_guard import Watched
 from emu87.machines.machine import Crash
 from emu87.machines.watchdog import Terminated

@@ -16,7 +16,7 @@ from emu87.debugger.program.location import Location
 from emu87.debugger.program.memory_values import REALS, real_of
 from emu87.debugger.step import Step
 from emu87.errors import Error
-from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.accesses import PAGE_SIZE
 from emu87.machines.listing import disassemble_any
 from emu87.regstack.stack import RegisterStack
 

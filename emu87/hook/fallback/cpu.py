@@ -8,7 +8,7 @@ import unicorn
 from unicorn import Uc, UcError
 from unicorn import x86_const as x86
 
-from emu87.hook.accesses import pieces
+from emu87.hook.accesses import PAGE_SIZE, pieces
 from emu87.hook.control_registers import ADDRESS_EXTENSION, PAGING, PROTECTION_ENABLE
 from emu87.hook.fallback import paging
 from emu87.hook.fallback.registers import field, register_number
@@ -61,7 +61,7 @@ class ApiCpu:
         try:
             return self._peek(address, min(size, LONGEST_INSTRUCTION))
         except Refused:
-            return self._peek(address, -address % paging.PAGE_SIZE)
+            return self._peek(address, -address % PAGE_SIZE)
 
     def arrive(self, address: int) -> None:
         """Take stock at the instruction with this linear address."""

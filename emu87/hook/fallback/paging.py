@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-PAGE_SIZE = 0x1000
+from emu87.hook.accesses import PAGE_SIZE
+
 _PRESENT, _WRITABLE, _LARGE_PAGE = 1, 2, 0x80
 _FRAME = (1 << 52) - PAGE_SIZE
 CLASSIC, EXTENDED, LONG = (22, 12), (30, 21, 12), (39, 30, 21, 12)

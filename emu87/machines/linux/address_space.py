@@ -6,7 +6,7 @@ from typing import Any
 
 from unicorn import UC_PROT_ALL, UC_PROT_EXEC, UC_PROT_READ, UC_PROT_WRITE
 
-from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.accesses import PAGE_SIZE
 from emu87.machines.host import failure
 from emu87.machines.launch import MEMORY_LIMIT
 from emu87.machines.linux.abi import Abi

@@ -5,7 +5,7 @@ from struct import Struct
 from typing import NamedTuple
 
 from emu87.errors import Error
-from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.accesses import PAGE_SIZE
 from emu87.machines.linux.abi import I386, X86_64, Abi
 from emu87.machines.memory import page_ceiling, page_floor
 

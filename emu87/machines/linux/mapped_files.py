@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from unicorn import UC_PROT_EXEC
 
-from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.accesses import PAGE_SIZE
 from emu87.machines.linux.descriptors import OpenFile
 from emu87.machines.linux.paging import USER_END, PagedMemory
 from emu87.machines.memory import page_ceiling, page_floor

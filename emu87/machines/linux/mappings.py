@@ -5,7 +5,7 @@ import stat
 
 from unicorn import UC_PROT_READ, UC_PROT_WRITE
 
-from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.accesses import PAGE_SIZE
 from emu87.machines.host import failure
 from emu87.machines.linux.address_space import LOWEST_ADDRESS, STACK_BOTTOM, AddressSpace
 from emu87.machines.linux.calls import Int, serves

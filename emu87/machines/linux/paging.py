@@ -19,7 +19,7 @@ from unicorn import UC_PROT_READ as READ
 from unicorn import UC_PROT_WRITE as WRITE
 
 from emu87.errors import Error
-from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.accesses import PAGE_SIZE
 from emu87.hook.processor import Processor
 from emu87.machines.memory import BadAddress, Memory, page_ceiling, page_floor
 

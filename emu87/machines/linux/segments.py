@@ -4,7 +4,7 @@ import errno
 
 from unicorn import UC_PROT_EXEC, UC_PROT_READ, UcError, x86_const
 
-from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.accesses import PAGE_SIZE
 from emu87.isa.instruction import DS, ES, FS, GS, SS
 from emu87.machines.host import failure
 from emu87.machines.linux.abi import I386, X86_64

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from unicorn import UC_PROT_EXEC, UC_PROT_READ, UC_PROT_WRITE
 
 from emu87.errors import Error
-from emu87.hook.guest import PAGE_SIZE
+from emu87.hook.accesses import PAGE_SIZE
 from emu87.machines.launch import MEMORY_LIMIT, Launch
 from emu87.machines.linux.address_space import (
     LOWEST_ADDRESS,

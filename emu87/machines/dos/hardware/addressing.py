@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from emu87.hook.accesses import PAGE_SIZE
 from emu87.hook.control_registers import PAGING
-from emu87.hook.guest import PAGE_SIZE
 from emu87.hook.processor import Processor
 from emu87.machines.dos.hardware.memory import MEGABYTE, PcMemory
 from emu87.machines.memory import BadAddress, Memory
