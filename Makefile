@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Their subjects never reach the native engine, so they need no second run.
+ENGINE_FREE := conformance ieee754 inspector isa regstack test_architecture.py
 SAMPLES := $(patsubst %.asm,%.com,$(wildcard programs/*.asm))
 
 .PHONY: demo test test-aarch64 lint bench programs
@@ -9,8 +11,8 @@ demo: .venv/installed
 	$(BIN)/emu87 run --model 80387 programs/unnormal.com
 
 test: .venv/installed
-	$(BIN)/pytest -n auto
-	EMU87_PURE=1 $(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
+	EMU87_PURE=1 $(BIN)/pytest -n auto --dist worksteal $(ENGINE_FREE:%=--ignore tests/%)
 
 # It takes long, so CI leaves it out. TESTS takes pytest's arguments.
 test-aarch64: .venv/installed

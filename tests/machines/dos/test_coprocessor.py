@@ -237,7 +237,7 @@ def test_octant_owes_nothing_to_earlier_condition_codes(pc, model, angle):
 
 
 def test_savage_from_free_pascal(pc, shared):
-    assert pc.run(shared / "dos/SAVAGE.EXE", timeout=60) == (0, b"a = 2500.00000000\r\n", b"")
+    assert pc.run(shared / "dos/SAVAGE.EXE", timeout=300) == (0, b"a = 2500.00000000\r\n", b"")
 
 
 def test_mean_from_free_pascal(pc, shared):

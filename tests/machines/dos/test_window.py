@@ -49,16 +49,20 @@ def display(pc):
         server.terminate()
 
 
+def size_of_red_area(display):
+    red = ImageGrab.grab(xdisplay=display).getchannel("R").point(lambda level: level >= 160)
+    left, top, right, bottom = red.getbbox() or (0, 0, 0, 0)
+    return right - left, bottom - top
+
+
 def test_graphics_open_a_window_that_takes_keys(pc, display):
     environment, deadline = HEADLESS | {"DISPLAY": display}, time.monotonic() + 60
     command = command_line("run", "--timeout", 60, pc.install(PLOT))
     with subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL) as process:
         pc.cleanup.callback(process.kill)
-        while (screen := ImageGrab.grab(xdisplay=display)).getpixel((400, 500))[0] < 160:
+        while size_of_red_area(display) != (640, 480):  # it may be seen half drawn
             assert time.monotonic() < deadline and process.poll() is None
             time.sleep(0.1)
-        left, top, right, bottom = screen.getbbox()
-        assert (right - left, bottom - top) == (640, 480)
         subprocess.run(
             ["xdotool", "mousemove", "400", "300", "sleep", "0.5", "key", "Up", "A"],
             env=environment,
