@@ -44,7 +44,8 @@ static void layouts(void) {
     SHOW((times(&used.ticks) != -1) + getrusage(RUSAGE_SELF, &used.usage) + used.after);
     SHOW(getauxval(AT_PHENT) + getauxval(AT_PHNUM) + place((void *)getauxval(AT_ENTRY)));
     puts((char *)getauxval(AT_PLATFORM));
-    SHOW(syscall(SYS_write, 1, -1L << 12, 1)); /* above any 32-bit stack */
+    /* In 32 bits, a stack may lie at any high address. */
+    SHOW(syscall(SYS_write, 1, sizeof(long) == 4 ? 8 : -1L << 20, 1));
 }
 
 int main(void) {
