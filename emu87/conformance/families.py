@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from emu87.chips import Chip
 from emu87.errors import Error
-from emu87.isa.table import UNDEFINED, opcodes_of
+from emu87.isa.table import is_lacking, opcodes_of
 
 COMPARISONS = ("fcom", "fcomp", "fcompp", "ficom", "ficomp", "fucom", "fucomp", "fucompp", "ftst")
 FLAG_COMPARISONS = ("fcomi", "fcomip", "fucomi", "fucomip")
@@ -15,7 +15,7 @@ TWO_RESULTS = ("fxtract", "fptan", "fsincos")
 
 
 def check_mnemonics(mnemonics: Iterable[str], chip: Chip) -> None:
-    known = {op.mnemonic for op in opcodes_of(chip) if op is UNDEFINED or not op.is_stand_in}
+    known = {op.mnemonic for op in opcodes_of(chip) if not is_lacking(op)}
     for mnemonic in mnemonics:
         if mnemonic not in known:
             unwaited = f"fn{mnemonic[1:]}"

@@ -52,7 +52,7 @@ from emu87.isa.instruction import (
     Instruction,
     Opcode,
 )
-from emu87.isa.table import OPCODES, UNDEFINED, opcodes_of
+from emu87.isa.table import OPCODES, is_lacking, opcodes_of
 from emu87.regstack.images import Layout
 
 _BATCH_SIZE = 500
@@ -116,7 +116,7 @@ def _encodings(model: str, mnemonics: tuple[str, ...]) -> Sequence[list[int]]:
     """Instruction numbers, grouped by what they do. Invalid ones count where the chip traps."""
     groups: dict[Opcode, list[int]] = {}
     for number, opcode in enumerate(opcodes_of(CHIPS[model])):
-        if opcode is UNDEFINED or not opcode.is_stand_in:
+        if not is_lacking(opcode):
             groups.setdefault(opcode, []).append(number)
     return [group for op, group in groups.items() if not mnemonics or op.mnemonic in mnemonics]
 

@@ -234,3 +234,8 @@ def _table_for(instruction_set: InstructionSet, rejects: bool, loose: bool) -> O
 def opcodes_of(chip: Chip) -> OpcodeTable:
     """What each encoding does on this chip."""
     return _table_for(chip.instruction_set, chip.rejects_undefined, chip.decodes_loosely)
+
+
+def is_lacking(opcode: Opcode) -> bool:
+    """The chip ignores this encoding, where others run or reject it."""
+    return opcode.is_stand_in and opcode is not UNDEFINED
